@@ -1,0 +1,1 @@
+"""MicroPython firmware for Roamsink motes and for the mobile sink."""

@@ -1,0 +1,1 @@
+"""The protocol, with no I/O: boards and the emulator run these same files."""

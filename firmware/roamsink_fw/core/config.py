@@ -1,0 +1,70 @@
+"""Provisioning: all that a board is told when it is flashed, as one JSON object."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+VERSION = 1
+
+
+def sites_in(mask: int) -> "list[int]":
+    """The site numbers whose bits are set."""
+    sites = []
+    site = 0
+    while mask:
+        if mask & 1:
+            sites.append(site)
+        mask >>= 1
+        site += 1
+    return sites
+
+
+class Config:
+    """What motes and the sink both need."""
+
+    def __init__(self, values: "dict[str, Any]") -> None:
+        if values["version"] != VERSION:
+            raise ValueError("provisioning is of another version: flash this board again")
+        self.address: int = values["address"]
+        self.role: str = values["role"]
+        # Names the layout and sites, so that a trace is not read against another field.
+        self.field: str = values["field"]
+        self.payload_bytes: int = values["payload_bytes"]
+        self.hop_limit: int = values["hop_limit"]
+        self.turnaround_us: int = values["turnaround_us"]
+        self.tx_nw: int = values["tx_nw"]
+        self.rx_nw: int = values["rx_nw"]
+
+
+class MoteConfig(Config):
+    def __init__(self, values: "dict[str, Any]") -> None:
+        super().__init__(values)
+        self.battery_uj: int = values["battery_uj"]
+        # Zero for a mote that only relays.
+        self.period_us: int = values["period_us"]
+        self.meter_period_us: int = values["meter_period_us"]
+        self.queue_packets: int = values["queue_packets"]
+        # Each site in radio range, with the sites from which the sink can move to it as a bit mask.
+        self.near_sites: list[tuple[int, int]] = [
+            (site, int(mask, 16)) for site, mask in values["near_sites"]
+        ]
+
+
+class SinkConfig(Config):
+    def __init__(self, values: "dict[str, Any]") -> None:
+        super().__init__(values)
+        self.motes: int = values["motes"]
+        self.t_min_us: int = values["t_min_us"]
+        self.start_site: int = values["start_site"]
+        self.policy: str = values["policy"]
+        self.plan: list[tuple[int, int]] = [(site, stay_us) for site, stay_us in values["plan"]]
+        self.poll_mode: int = values["poll_mode"]
+        # Per site: motes around it, the hops by which a poll must stray to reach them all, and the
+        # adjacent sites as a bit mask.
+        self.sites: dict[int, tuple[int, int, int]] = {
+            site: (expected, detour, int(mask, 16))
+            for site, expected, detour, mask in values["sites"]
+        }
+
+    def adjacent(self, site: int) -> "list[int]":
+        return sites_in(self.sites[site][2]) if site in self.sites else []

@@ -1,0 +1,105 @@
+"""Queues a mote's own and relayed readings, and sends each to a parent drawn anew.
+
+A packet is acknowledged only once it is queued, and leaves the queue only once the next hop has
+acknowledged it, so a bad link delays packets but does not lose them. A full queue refuses relayed
+packets, which pushes the backlog towards its sources. A packet is taken only from a mote of higher
+rank in the same epoch; otherwise the refusal tells the sender that its route is stale.
+"""
+
+from struct import pack
+
+from . import frames, trace
+from .recent import Recent
+from .timing import NEVER
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .config import MoteConfig
+    from .gradient import Gradient
+    from .node import Node
+
+_MAX_AGE_MS = 0xFFFFFFFF
+_MAX_REFUSAL_DOUBLINGS = 8
+
+
+class Forwarder:
+    def __init__(self, node: "Node", config: "MoteConfig", gradient: "Gradient") -> None:
+        self._state = node.state
+        self._link = node.link
+        self._timing = node.timing
+        self._rng = node.rng
+        self._trace = node.trace
+        self._config = config
+        self._gradient = gradient
+        self._recent = Recent()
+        # The rest of the queue is kept for the mote's own readings, which cannot be pushed back.
+        self._relay_limit = config.queue_packets - config.queue_packets // 4
+        # (born_us, origin, boot and sequence, hops travelled, payload)
+        self.queue: list[tuple[int, int, int, int, bytes]] = []
+        self.ready_us = NEVER
+        self._hold_us = 0
+        self._refusals = 0
+
+    def originate(self, now_us: int, number: int, payload: bytes) -> None:
+        if len(self.queue) >= self._config.queue_packets:
+            self._drop(now_us, "queue_full", self._config.address, number)
+            return
+        self.queue.append((now_us, self._config.address, number, 0, payload))
+        self.ready_us = self._hold_us
+
+    def on_data(self, now_us: int, fields: "tuple[int, ...]", frame: bytes, airtime_us: int) -> int:
+        """Take in a data frame, and return the status for its ACK."""
+        _, _, _, _, epoch, rank, age_ms, origin, number, hops = fields
+        key = frame[frames.IDENTITY_AT : frames.PAYLOAD_AT]
+        if key in self._recent.keys:
+            return frames.ACCEPTED
+        if epoch != self._state.epoch & 0xFF or rank <= self._state.rank:
+            return frames.STALE
+        if len(self.queue) >= self._relay_limit:
+            return frames.FULL
+        self._recent.add(key)
+        if hops + 1 >= self._config.hop_limit:
+            self._drop(now_us, "hop_limit", origin, number)
+            return frames.ACCEPTED
+        payload = frame[frames.PAYLOAD_AT : -frames.CRC_BYTES]
+        self.queue.append((now_us - airtime_us - age_ms * 1000, origin, number, hops + 1, payload))
+        self.ready_us = self._hold_us
+        return frames.ACCEPTED
+
+    def on_route(self, now_us: int) -> None:
+        """Release held packets at a random moment, so that all buffers do not empty at once."""
+        self._refusals = 0
+        self._pause(now_us + self._timing.settle_us, 16 * self._timing.packet_us)
+
+    def _pause(self, until_us: int, spread_us: int) -> None:
+        self._hold_us = until_us + self._rng.below(spread_us)
+        self.ready_us = self._hold_us if self.queue else NEVER
+
+    def _drop(self, now_us: int, reason: str, origin: int, number: int) -> None:
+        boot = number >> frames.SEQUENCE_BITS
+        self._trace.write(now_us, trace.DROP, reason, origin, boot, number & frames.SEQUENCE_MASK)
+
+    def start(self, now_us: int) -> None:
+        self.ready_us = NEVER
+        if self.queue and self._gradient.parents:
+            self._link.submit(now_us, self, frames.DATA, self._gradient.draw_parent())
+
+    def body(self, now_us: int) -> bytes:
+        born_us, origin, number, hops, payload = self.queue[0]
+        age_ms = min((now_us - born_us + 500) // 1000, _MAX_AGE_MS)
+        epoch, rank = self._state.epoch & 0xFF, self._state.rank
+        return pack(frames.BODY[frames.DATA], epoch, rank, age_ms, origin, number, hops) + payload
+
+    def finished(self, now_us: int, dst: int, status: int, epoch: int, rank: int) -> None:
+        packet_us = self._timing.packet_us
+        if status == frames.ACCEPTED:
+            self.queue.pop(0)
+            self._refusals = 0
+            self.ready_us = NEVER
+            if self.queue:
+                # The packet just sent needs two more hops to get out of the way.
+                self._pause(now_us + 2 * packet_us, packet_us)
+        else:
+            self._refusals = min(self._refusals + 1, _MAX_REFUSAL_DOUBLINGS)
+            self._pause(now_us + 2 * packet_us, 4 * packet_us << self._refusals)
+        self._gradient.judge(now_us, dst, status, epoch, rank)

@@ -1,0 +1,95 @@
+"""Wire formats. docs/protocol.md lists the fields.
+
+A frame is a 6-byte header (format version and kind, link sequence, destination, source), a body
+whose layout the kind fixes, and a CRC-32. One bit of the first byte is kept free to mark frames
+that end in a replay counter and an authentication tag instead of the CRC.
+"""
+
+from binascii import crc32
+from struct import calcsize, pack, unpack_from
+
+VERSION = 1
+
+BROADCAST = 0xFFFF
+SINK = 0xFFFE
+MAX_MOTE_ADDRESS = 0xFFFC
+
+DATA = 0
+ACK = 1
+FLOOD = 2
+REPAIR = 3
+OFFER = 4
+QUERY = 5
+POLL = 6
+ANSWER = 7
+REPLY = 8
+KIND_MASK = 0x0F
+
+# What an ACK says. NO_ACK never goes on the air: it is the link's own verdict.
+ACCEPTED = 0
+FULL = 1
+STALE = 2
+NO_ACK = 3
+
+# Flags of a FLOOD or REPAIR beacon.
+HERE = 1
+WANTS_SENTINELS = 2
+
+NO_RANK = 0xFFFF
+NO_SITE = 0xFFFF
+
+BODY = (
+    "<BHIHIB",  # DATA: epoch's low byte, rank, age_ms, origin, boot and sequence, hops travelled
+    "<BBH",  # ACK: acknowledged kind and status, epoch's low byte, rank
+    "<IHBH",  # FLOOD: epoch, site, flags, rank
+    "<IHBH",  # REPAIR: the same
+    "<BHHB",  # OFFER: epoch's low byte, site, mote, hops travelled
+    "<BHHBBB",  # QUERY: survey, site, motes expected, detour, poll mode, hops travelled
+    "<HBHHBBB",  # POLL: asker, nonce, site, motes expected, detour, detour left, poll mode
+    "<HBHQ",  # ANSWER: asker, nonce, mote, residual_uj
+    "<BHQHHHB",  # REPLY: survey, site, residual_uj, weakest mote, heard, expected, hops travelled
+)
+
+HEADER_BYTES = 6
+CRC_BYTES = 4
+PAYLOAD_AT = HEADER_BYTES + calcsize(BODY[DATA])
+# Origin, boot, sequence and hops travelled: what tells a retransmission from a new packet.
+IDENTITY_AT = PAYLOAD_AT - 7
+SEQUENCE_BITS = 24
+SEQUENCE_MASK = (1 << SEQUENCE_BITS) - 1
+
+SIZE_BYTES = tuple(HEADER_BYTES + calcsize(body) + CRC_BYTES for body in BODY)
+
+_HEADER = "<BBHH"
+_LAYOUT = tuple(_HEADER + body[1:] for body in BODY)
+_BROADCAST_KINDS = (FLOOD, REPAIR, POLL)
+_MARK = VERSION << 5
+# The CRC-32 of any message followed by its own CRC-32.
+_CRC_RESIDUE = 0x2144DF1C
+
+
+def encode(kind: int, sequence: int, dst: int, src: int, body: bytes) -> bytes:
+    """A whole frame around `body`."""
+    frame = pack(_HEADER, _MARK | kind, sequence, dst, src) + body
+    return frame + pack("<I", crc32(frame))
+
+
+def decode(frame: bytes) -> "tuple[int, ...] | None":
+    """(first byte, sequence, dst, src, body fields...), or None if this is not a sound frame."""
+    if not frame or crc32(frame) != _CRC_RESIDUE:
+        return None
+    kind = frame[0] - _MARK
+    if not 0 <= kind < len(BODY):
+        return None
+    spare_bytes = len(frame) - SIZE_BYTES[kind]
+    if spare_bytes < 0 or (spare_bytes and kind != DATA):
+        return None
+    fields = unpack_from(_LAYOUT[kind], frame)
+    if (fields[2] == BROADCAST) != (kind in _BROADCAST_KINDS) or fields[3] == BROADCAST:
+        return None
+    return fields
+
+
+def destination(frame: bytes) -> int:
+    """The address that a radio's filter would match, read without checking the frame."""
+    return frame[2] | frame[3] << 8

@@ -1,0 +1,92 @@
+"""A mote: takes readings on a timer, relays its neighbours', and meters what that costs."""
+
+from . import frames, trace
+from .forwarder import Forwarder
+from .gradient import Gradient
+from .node import Node
+from .sentinel import Sentinel
+from .timing import NEVER
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .config import MoteConfig
+    from .ports import Radio, Sensor, Store
+    from .rng import Rng
+
+# How long a parent that stopped answering is ignored, in shortest Trickle intervals.
+_SHUN_INTERVALS = 4
+
+
+class Mote(Node):
+    def __init__(
+        self,
+        config: "MoteConfig",
+        radio: "Radio",
+        rng: "Rng",
+        store: "Store",
+        log: trace.Trace,
+        sensor: "Sensor",
+    ) -> None:
+        super().__init__(config, radio, rng, store, log)
+        self._config = config
+        self._sensor = sensor
+        shun_us = _SHUN_INTERVALS * self.timing.trickle_min_us
+        self.gradient = Gradient(
+            self.state, self.announcer, rng, config.hop_limit, shun_us, self._on_route
+        )
+        self.outbox.gradient = self.gradient
+        self.forwarder = Forwarder(self, config, self.gradient)
+        self._senders.append(self.forwarder)
+        self._sentinel = Sentinel(self, config, self.residual_uj)
+        self._readings = 0
+        # A random phase, or motes that were switched on together would always collide.
+        self._reading_us = rng.below(config.period_us) if config.period_us else NEVER
+        self._meter_us = config.meter_period_us
+
+    def residual_uj(self) -> int:
+        return max(0, self._config.battery_uj - self.meter.used_uj())
+
+    def log_meter(self, now_us: int, new_epoch: bool = False) -> None:
+        """Write the meter's running totals, with the sink state that holds from now on."""
+        state, meter = self.state, self.meter
+        marks = (trace.HERE if state.here() else 0) | (trace.NEW_EPOCH if new_epoch else 0)
+        totals = meter.tx_us + meter.rx_us
+        self.trace.write(now_us, trace.METER, state.epoch, state.site, marks, *totals)
+        self._meter_us = now_us + self._config.meter_period_us
+
+    def _on_route(self, now_us: int) -> None:
+        self.forwarder.on_route(now_us)
+
+    def _on_data(self, now_us: int, fields: "tuple[int, ...]", frame: bytes, air_us: int) -> int:
+        status = self.forwarder.on_data(now_us, fields, frame, air_us)
+        if status == frames.STALE:
+            self.announcer.repair(now_us)
+        return status
+
+    def _on_control(self, now_us: int, kind: int, fields: "tuple[int, ...]") -> None:
+        if kind != frames.FLOOD and kind != frames.REPAIR:
+            self._sentinel.on_frame(now_us, kind, fields)
+        elif self.gradient.on_beacon(now_us, fields):
+            self.outbox.clear()
+            self._sentinel.on_epoch(now_us)
+            self.log_meter(now_us, True)
+
+    def _do_chores(self, now_us: int) -> None:
+        if self._reading_us <= now_us:
+            self._reading_us += self._config.period_us
+            self._take_reading(now_us)
+        if self._meter_us <= now_us:
+            self.log_meter(now_us)
+        self._sentinel.on_timer(now_us)
+
+    def _next_chore_us(self) -> int:
+        return min(self._reading_us, self._meter_us, self._sentinel.due_us())
+
+    def _take_reading(self, now_us: int) -> None:
+        size = self._config.payload_bytes
+        payload = self._sensor()[:size]
+        sequence = self._readings
+        self._readings = (sequence + 1) & frames.SEQUENCE_MASK
+        self.trace.write(now_us, trace.MADE, sequence)
+        number = (self.boot & 0xFF) << frames.SEQUENCE_BITS | sequence
+        self.forwarder.originate(now_us, number, payload + bytes(size - len(payload)))

@@ -1,0 +1,48 @@
+"""What the core is handed by a board or by the emulator. Types only: MicroPython has no typing."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Protocol
+
+    class Radio(Protocol):
+        """A half-duplex radio that listens whenever it is not sending."""
+
+        def send(self, frame: bytes) -> None:
+            """Start sending. The node's `on_sent` is called when the frame has left."""
+
+        def busy(self) -> bool:
+            """Whether a new frame should wait: carrier sense."""
+
+        def airtime_us(self, frame_bytes: int, /) -> int:
+            """How long a frame of that length occupies the air."""
+
+    class Store(Protocol):
+        """A few integers that outlive a reboot."""
+
+        def load(self) -> dict[str, int]:
+            """The last saved values; empty on a new board."""
+
+        def save(self, values: dict[str, int]) -> None:
+            """Replace the saved values."""
+
+    class Sensor(Protocol):
+        def __call__(self) -> bytes:
+            """One reading. The core cuts or pads it to the payload size."""
+
+    class Vehicle(Protocol):
+        def go(self, site: int) -> None:
+            """Start moving the sink. Its `on_arrived` is called when the move ends."""
+
+    class Sender(Protocol):
+        """A part of a node that takes turns at the link."""
+
+        ready_us: int
+
+        def start(self, now_us: int) -> None:
+            """Submit a frame to the idle link, or move `ready_us` into the future."""
+
+        def body(self, now_us: int) -> bytes:
+            """The frame's body, asked for anew at each attempt."""
+
+        def finished(self, now_us: int, dst: int, status: int, epoch: int, rank: int) -> None:
+            """The outcome, with the epoch and rank from the ACK if there was one."""

@@ -1,0 +1,64 @@
+"""The sink: logs every reading once, and leaves the moving to its pilot."""
+
+from . import dedupe, frames, trace
+from .node import Node
+from .pilot import Pilot
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .config import SinkConfig
+    from .policies import Policy
+    from .ports import Radio, Store, Vehicle
+    from .rng import Rng
+
+
+class Sink(Node):
+    def __init__(
+        self,
+        config: "SinkConfig",
+        radio: "Radio",
+        rng: "Rng",
+        store: "Store",
+        log: trace.Trace,
+        policy: "Policy",
+        vehicle: "Vehicle",
+    ) -> None:
+        super().__init__(config, radio, rng, store, log)
+        # Room for motes that join later, without letting strangers exhaust the heap.
+        self._dedupe = dedupe.Dedupe(2 * config.motes)
+        self._pilot = Pilot(self, config, policy, vehicle)
+
+    def on_arrived(self, now_us: int, site: int) -> int:
+        """The vehicle has stopped at `site`. Returns when `on_timer` is next wanted."""
+        self.now_us = now_us
+        self._pilot.on_arrived(now_us, site)
+        self._chores_us = self._next_chore_us()
+        return self._next_wake(now_us)
+
+    def _on_data(self, now_us: int, fields: "tuple[int, ...]", frame: bytes, air_us: int) -> int:
+        _, _, _, _, epoch, _, age_ms, origin, number, hops = fields
+        if epoch != self.state.epoch & 0xFF:
+            self.announcer.repair(now_us)
+        boot, sequence = number >> frames.SEQUENCE_BITS, number & frames.SEQUENCE_MASK
+        verdict = self._dedupe.admit(origin, boot, sequence)
+        if verdict == dedupe.NEW:
+            payload = frame[frames.PAYLOAD_AT : -frames.CRC_BYTES]
+            age_ms += (air_us + 500) // 1000
+            self.trace.write(
+                now_us, trace.GOT, origin, boot, sequence, hops + 1, age_ms, len(payload), payload
+            )
+        elif verdict != dedupe.DUPLICATE:
+            self.trace.write(now_us, trace.DROP, verdict, origin, boot, sequence)
+        return frames.ACCEPTED
+
+    def _on_control(self, now_us: int, kind: int, fields: "tuple[int, ...]") -> None:
+        if kind == frames.FLOOD or kind == frames.REPAIR:
+            self._pilot.on_beacon(now_us, fields)
+        else:
+            self._pilot.survey.on_frame(now_us, kind, fields)
+
+    def _do_chores(self, now_us: int) -> None:
+        self._pilot.on_timer(now_us)
+
+    def _next_chore_us(self) -> int:
+        return self._pilot.due_us()

@@ -1,0 +1,147 @@
+"""The sink's part in GMRE: it keeps the offers, and asks each site for its energy in turn.
+
+The first offer for a site makes its sentinel, and later ones are backups. A site with no offer is
+isolated and is not asked. Sites are asked one at a time, so that polls do not collide, and the
+sink polls its own site last.
+"""
+
+from . import frames, trace
+from .poll import AROUND_SITE, IN_EARSHOT, ROUNDS, Asker
+from .timing import NEVER
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from .config import SinkConfig
+    from .node import Node
+
+_MAX_OFFERS = 3
+_TRIES = 3
+# Allowance for each hop of a query or a reply, in packet times.
+_HOP_PACKETS = 16
+
+
+class Survey:
+    def __init__(
+        self, node: "Node", config: "SinkConfig", on_done: "Callable[[int, dict[int, int]], None]"
+    ) -> None:
+        self._node = node
+        self._config = config
+        self._on_done = on_done
+        self._asker = Asker(node, self._on_own_site)
+        # Per site: (first hop, mote, hops), the sentinel first.
+        self._offers: dict[int, list[tuple[int, int, int]]] = {}
+        self._adjacent: list[int] = []
+        self._number = 0
+        self._to_ask: list[int] = []
+        self._tries = 0
+        self._timeout_us = NEVER
+        # Per site: (residual_uj, weakest mote).
+        self._found: dict[int, tuple[int, int]] = {}
+        self._last_uj: dict[int, int] = {}
+
+    def due_us(self) -> int:
+        return min(self._timeout_us, self._asker.due_us)
+
+    def offers_us(self) -> int:
+        """How long after an arrival the last offer may come."""
+        timing = self._node.timing
+        return 2 * (timing.arrival_us + timing.offer_spread_us(len(self._adjacent)))
+
+    def missed_a_site(self) -> bool:
+        """Whether the last survey left an adjacent site unknown."""
+        return any(site not in self._found for site in self._adjacent)
+
+    def on_epoch(self) -> None:
+        self._offers = {}
+        self._adjacent = self._config.adjacent(self._node.state.site)
+        self._to_ask = []
+        self._timeout_us = NEVER
+        self._asker.cancel()
+
+    def begin(self, now_us: int) -> None:
+        self._number = (self._number + 1) & 0xFF
+        self._found = {}
+        self._to_ask = [site for site in self._adjacent if site in self._offers]
+        self._tries = 0
+        self._ask(now_us)
+
+    def on_frame(self, now_us: int, kind: int, fields: "tuple[int, ...]") -> None:
+        if kind == frames.OFFER:
+            self._on_offer(now_us, fields)
+        elif kind == frames.REPLY:
+            self._on_reply(now_us, fields)
+        elif kind == frames.ANSWER:
+            self._asker.on_answer(now_us, fields[5], fields[6], fields[7])
+
+    def on_timer(self, now_us: int) -> None:
+        self._asker.on_timer(now_us)
+        if self._timeout_us > now_us:
+            return
+        site = self._to_ask[0]
+        offers = self._offers[site]
+        if len(offers) > 1:
+            offers.append(offers.pop(0))
+            self._node.trace.write(now_us, trace.SENTINEL, site, offers[0][1])
+        if self._tries >= _TRIES:
+            self._to_ask.pop(0)
+            self._tries = 0
+        self._ask(now_us)
+
+    def _on_offer(self, now_us: int, fields: "tuple[int, ...]") -> None:
+        _, _, _, src, epoch, site, mote, hops = fields
+        if epoch != self._node.state.epoch & 0xFF or site not in self._adjacent:
+            return
+        offers = self._offers.setdefault(site, [])
+        if not offers:
+            self._node.trace.write(now_us, trace.SENTINEL, site, mote)
+        if len(offers) < _MAX_OFFERS:
+            offers.append((src, mote, hops))
+
+    def _ask(self, now_us: int) -> None:
+        node = self._node
+        if not self._to_ask:
+            self._timeout_us = NEVER
+            self._asker.begin(now_us, node.state.site, self._expected_here(), 0, IN_EARSHOT, None)
+            return
+        site = self._to_ask[0]
+        first_hop, _, hops = self._offers[site][0]
+        mode = self._config.poll_mode
+        expected, detour = self._config.sites[site][:2] if mode == AROUND_SITE else (0, 0)
+        self._tries += 1
+        travel_us = 2 * hops * _HOP_PACKETS * node.timing.packet_us
+        self._timeout_us = now_us + travel_us + ROUNDS * node.timing.poll_us(expected, detour)
+        query = (self._number, site, expected, detour, mode, 1)
+        node.outbox.post(now_us, frames.QUERY, first_hop, query)
+
+    def _expected_here(self) -> int:
+        return self._config.sites.get(self._node.state.site, (0, 0, 0))[0]
+
+    def _on_reply(self, now_us: int, fields: "tuple[int, ...]") -> None:
+        number, site, residual_uj, weakest, heard, expected, _ = fields[4:]
+        if number == self._number and self._to_ask and site == self._to_ask[0]:
+            self._note(now_us, site, residual_uj, weakest, heard, expected)
+            self._to_ask.pop(0)
+            self._tries = 0
+            self._ask(now_us)
+
+    def _note(
+        self, now_us: int, site: int, residual_uj: int, weakest: int, heard: int, expected: int
+    ) -> None:
+        self._node.trace.write(now_us, trace.ENERGY, site, residual_uj, weakest, heard, expected)
+        if heard < expected and self._last_uj.get(site, NEVER) < residual_uj:
+            # The weakest mote may be the one that went unheard, and it has not been refilled.
+            residual_uj, weakest = self._last_uj[site], -1 - site
+        self._last_uj[site] = residual_uj
+        self._found[site] = (residual_uj, weakest)
+
+    def _on_own_site(self, now_us: int, residual_uj: int, weakest: int, heard: int) -> None:
+        if heard:
+            site = self._node.state.site
+            self._note(now_us, site, residual_uj, weakest, heard, self._expected_here())
+        # Sites that share their weakest mote tie, although it spent a little between their polls.
+        least_uj: dict[int, int] = {}
+        for value_uj, mote in self._found.values():
+            least_uj[mote] = min(value_uj, least_uj.get(mote, value_uj))
+        self._on_done(now_us, {site: least_uj[found[1]] for site, found in self._found.items()})

@@ -1,0 +1,54 @@
+"""Every wait in the protocol, counted in frame times so that it scales with the radio.
+
+A slot is the airtime of a beacon, and a packet time is one data frame with its ACK. Time is an
+integer count of microseconds since boot that never wraps; a board's clock provides that.
+"""
+
+from . import frames
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+NEVER = 1 << 62
+
+# (least wait, random spread) in slots before each copy of a flood. The first is brisk and keeps
+# roughly to breadth-first order; later ones are spread thin so that hidden neighbours miss them.
+FLOOD_COPIES = ((32, 32), (128, 256), (128, 1024))
+ARRIVAL_COPIES = 3
+DEPARTURE_COPIES = 2
+
+TRICKLE_MIN_US = 64_000_000
+TRICKLE_DOUBLINGS = 10
+
+
+class Timing:
+    def __init__(
+        self, airtime_us: "Callable[[int], int]", payload_bytes: int, turnaround_us: int
+    ) -> None:
+        self.slot_us = airtime_us(frames.SIZE_BYTES[frames.FLOOD])
+        self.ack_wait_us = airtime_us(frames.SIZE_BYTES[frames.ACK]) + turnaround_us
+        self.packet_us = (
+            airtime_us(frames.SIZE_BYTES[frames.DATA] + payload_bytes) + self.ack_wait_us
+        )
+        self.departure_us = self._flood_us(DEPARTURE_COPIES) + 2 * self.packet_us
+        self.arrival_us = self._flood_us(ARRIVAL_COPIES)
+        # Held packets wait for the second copy, by when nearly all parents are known.
+        self.settle_us = self._flood_us(2)
+        self.trickle_min_us = max(TRICKLE_MIN_US, self.arrival_us)
+        self.trickle_max_us = self.trickle_min_us << TRICKLE_DOUBLINGS
+
+    def _flood_us(self, copies: int) -> int:
+        return sum(wait + spread for wait, spread in FLOOD_COPIES[:copies]) * self.slot_us
+
+    def offer_spread_us(self, adjacent_sites: int) -> int:
+        """The window over which motes spread their offers."""
+        return 64 * (adjacent_sites + 4) * self.slot_us
+
+    def answer_spread_us(self, expected: int) -> int:
+        """The window over which motes spread their answers to a poll; 0 expected means unknown."""
+        return 12 * ((expected or 12) + 1) * self.slot_us
+
+    def poll_us(self, expected: int, detour: int) -> int:
+        """How long an asker waits before it polls again."""
+        return (detour + 3) * (self.answer_spread_us(expected) + 4 * self.packet_us)
