@@ -1,0 +1,142 @@
+"""The air: airtime, carrier sense, half duplex, collisions at the receiver, and link loss.
+
+Two frames that overlap in time destroy each other at every radio that hears both; there is no
+capture. Batteries follow the paper's ledger: a radio pays for what it sends, and for each frame
+meant for it that it hears, garbled or not. Overheard frames are free.
+"""
+
+from __future__ import annotations
+
+import math
+import random
+from collections.abc import Callable
+from typing import Protocol
+
+from roamsink_fw.core import frames
+
+from ..profiles import Profile
+from .events import Events
+
+
+class Listener(Protocol):
+    """Whatever sits behind a radio."""
+
+    def on_frame(self, frame: bytes) -> None: ...
+
+    def on_sent(self) -> None: ...
+
+    def on_empty(self) -> None: ...
+
+
+class Radio:
+    """One board's radio and battery. The firmware sees only `send`, `busy` and `airtime_us`."""
+
+    def __init__(self, medium: Medium, address: int, battery_j: float = math.inf) -> None:
+        self._medium = medium
+        self.address = address
+        self.battery_j = battery_j
+        self.used_j = 0.0
+        self.listener: Listener | None = None
+        # The radios that hear this one, with the chance that each misses a frame.
+        self.audience: dict[Radio, float] = {}
+        self.airtime_us = medium.airtime_us.__getitem__
+
+    def send(self, frame: bytes) -> None:
+        self._medium.transmit(self, frame)
+
+    def busy(self) -> bool:
+        for other in self._medium.on_air:
+            if self in other.sender.audience and other.sensed_us <= self._medium.events.now_us:
+                return True
+        return False
+
+
+class Transmission:
+    __slots__ = ("end_us", "frame", "listener", "medium", "rivals", "sender", "sensed_us")
+
+    def __init__(self, medium: Medium, sender: Radio, frame: bytes, start_us: int) -> None:
+        self.medium = medium
+        self.sender = sender
+        self.listener = sender.listener
+        self.frame = frame
+        self.sensed_us = start_us + medium.sense_us
+        self.end_us = start_us + medium.airtime_us[len(frame)]
+        # Radios that sent at any time during this frame.
+        self.rivals: list[Radio] = []
+
+    def end(self) -> None:
+        self.medium.finish(self)
+
+
+class Medium:
+    def __init__(self, events: Events, profile: Profile, seed: int) -> None:
+        self.events = events
+        self.sense_us = profile.sense_us
+        sizes = range(profile.max_frame_bytes + 1)
+        self.airtime_us = [profile.airtime_us(size) for size in sizes]
+        self._tx_j = [profile.tx_j(size) for size in sizes]
+        self._rx_j = [profile.rx_j(size) for size in sizes]
+        self._random = random.Random(seed).random
+        self.radios: dict[int, Radio] = {}
+        self.on_air: list[Transmission] = []
+        self.hops = 0
+        self.collisions = 0
+        # Firmware ignores frames for others, so by default they are not delivered at all.
+        self.overhear = False
+        # Sees each frame as it starts: (time_us, sender's address, frame).
+        self.tap: Callable[[int, int, bytes], None] | None = None
+
+    def add(self, address: int, battery_j: float = math.inf) -> Radio:
+        radio = self.radios[address] = Radio(self, address, battery_j)
+        return radio
+
+    def transmit(self, sender: Radio, frame: bytes) -> None:
+        now_us = self.events.now_us
+        sent = Transmission(self, sender, frame, now_us)
+        for other in self.on_air:
+            if other.end_us > now_us:
+                other.rivals.append(sender)
+                sent.rivals.append(other.sender)
+        self.on_air.append(sent)
+        self.events.at(sent.end_us, sent.end)
+        if self.tap is not None:
+            self.tap(now_us, sender.address, frame)
+
+    def finish(self, sent: Transmission) -> None:
+        self.on_air.remove(sent)
+        sender, frame = sent.sender, sent.frame
+        # A board that lost power meanwhile has sent only part of the frame.
+        if sent.listener is None or sender.listener is not sent.listener:
+            return
+        sender.used_j += self._tx_j[len(frame)]
+        if sender.used_j >= sender.battery_j:
+            sent.listener.on_empty()
+            return
+        sent.listener.on_sent()
+
+        dst = frames.destination(frame)
+        if dst == frames.BROADCAST or self.overhear:
+            for radio in sender.audience:
+                self._receive(radio, sent, dst in (radio.address, frames.BROADCAST))
+        elif (addressee := self.radios.get(dst)) in sender.audience:
+            self._receive(addressee, sent, True)
+
+    def _receive(self, radio: Radio, sent: Transmission, meant: bool) -> None:
+        listener = radio.listener
+        if listener is None or radio in sent.rivals:
+            return
+        loss = sent.sender.audience[radio]
+        if loss and self._random() < loss:
+            return
+        if meant:
+            radio.used_j += self._rx_j[len(sent.frame)]
+            if radio.used_j >= radio.battery_j:
+                listener.on_empty()
+                return
+        for rival in sent.rivals:
+            if radio in rival.audience:
+                self.collisions += meant
+                return
+        if meant and sent.frame[0] & frames.KIND_MASK == frames.DATA:
+            self.hops += 1
+        listener.on_frame(sent.frame)

@@ -1,0 +1,119 @@
+"""Motes, sites and links: the geometry that both engines share."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, dijkstra, minimum_spanning_tree
+
+from . import geometry
+from .geometry import Floats, Ints, Points
+
+CENTRE_ID = "centre"
+
+
+class DisconnectedError(ValueError):
+    """No site reaches every mote."""
+
+    def __init__(self, cut_off: list[str], connects_at_m: float) -> None:
+        super().__init__(cut_off, connects_at_m)
+        # The motes that the best site fails to reach, and the least range at which a site would.
+        self.cut_off = cut_off
+        self.connects_at_m = connects_at_m
+
+
+class Field:
+    """Where things are, and who hears whom.
+
+    `sites` are the candidates from which the sink reaches every mote. `places` are those sites and,
+    last, the field's centre if that reaches every mote too and is not a site: only a static sink
+    stays there. Motes and places are referred to by their row.
+    """
+
+    def __init__(self, motes: Points, candidates: Points, range_m: float, d_max_m: float) -> None:
+        self.motes = motes
+        self.range_m = range_m
+        self.d_max_m = d_max_m
+        self.links = geometry.within(motes.xyz_m, range_m)
+
+        reached = _reached(self.links, motes.xyz_m, candidates.xyz_m, range_m)
+        usable = reached.all(axis=1)
+        if not usable.any():
+            best = reached[reached.sum(axis=1).argmax()]
+            cut_off = [motes.ids[row] for row in np.flatnonzero(~best)]
+            raise DisconnectedError(cut_off, connecting_range_m(motes.xyz_m, candidates.xyz_m))
+        self.sites = candidates.take(np.flatnonzero(usable).tolist())
+        self.left_out = candidates.take(np.flatnonzero(~usable).tolist())
+        self.moves = geometry.within(self.sites.xyz_m, d_max_m)
+
+        centre_m = motes.centre_m()[np.newaxis]
+        offset_m = np.linalg.norm(self.sites.xyz_m - centre_m, axis=1)
+        self.central_site = int(offset_m.round(6).argmin())
+        self.places = self.sites
+        if offset_m.min() > 1e-6 and _reached(self.links, motes.xyz_m, centre_m, range_m).all():
+            self.places = Points(
+                (*self.sites.ids, CENTRE_ID), np.vstack([self.sites.xyz_m, centre_m])
+            )
+        self.around = geometry.near(motes.xyz_m, self.places.xyz_m, range_m)
+
+    def adjacent(self, place: int) -> list[int]:
+        """The other sites within `d_max`."""
+        return geometry.neighbours(self.moves, place) if place < len(self.sites) else []
+
+    def distance_m(self, place: int, other: int) -> float:
+        return math.dist(self.places.xyz_m[place], self.places.xyz_m[other])
+
+    @cached_property
+    def degree(self) -> Ints:
+        return np.diff(self.links.indptr).astype(np.int64)
+
+    @cached_property
+    def hops(self) -> Ints:
+        """Hop counts to the sink: a row per place, a column per mote."""
+        rows = [
+            dijkstra(self.links, indices=around, unweighted=True, min_only=True) + 1
+            for around in self.around
+        ]
+        return np.array(rows, dtype=np.int64)
+
+    def detour(self, site: int) -> int:
+        """How many motes in a row from outside a site's range a poll needs to join those inside."""
+        around = self.around[site]
+        if connected_components(self.links[around][:, around], directed=False)[0] == 1:
+            return 0
+        gaps = dijkstra(self.links, indices=around, unweighted=True)[:, around]
+        # Motes that only the sink joins cannot be polled from afar at any detour.
+        gaps[np.isinf(gaps)] = 0
+        return max(0, int(minimum_spanning_tree(gaps).max()) - 1)
+
+
+def _reached(links: csr_array, motes_m: Floats, sites_m: Floats, range_m: float) -> np.ndarray:
+    """Whether the sink reaches each mote (column) from each site (row)."""
+    _, island = connected_components(links, directed=False)
+    around = geometry.near(motes_m, sites_m, range_m)
+    return np.array([np.isin(island, island[rows]) for rows in around])
+
+
+def connecting_range_m(motes_m: Floats, sites_m: Floats) -> float:
+    """The least range at which the sink reaches every mote from at least one of these sites."""
+    tree = geometry.spanning_tree(motes_m)
+    low_m = 0.0
+    high_m = float(np.linalg.norm(np.ptp(np.vstack([motes_m, sites_m]), axis=0))) + 1
+    while high_m - low_m > 1e-8 * high_m + 1e-9:
+        range_m = (low_m + high_m) / 2
+        links = tree.copy()
+        links.data[links.data > range_m] = 0
+        links.eliminate_zeros()
+        count, island = connected_components(links, directed=False)
+        touched = (
+            np.unique(island[np.linalg.norm(motes_m - site_m, axis=1) <= range_m]).size
+            for site_m in sites_m
+        )
+        if count in touched:
+            high_m = range_m
+        else:
+            low_m = range_m
+    return high_m

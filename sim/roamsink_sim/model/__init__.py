@@ -1,0 +1,1 @@
+"""The flow model: works on rates instead of frames."""

@@ -1,0 +1,43 @@
+"""A field together with its traffic, batteries, radio and sink: the input of both engines."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .field import Field
+from .geometry import Floats
+from .profiles import Profile
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    field: Field
+    profile: Profile
+    # One value per mote.
+    energy_j: Floats
+    rate_bps: Floats
+    payload_bytes: int
+    t_min_s: float
+    speed_mps: float
+    # The chance that a link drops a frame.
+    loss: float = 0.0
+    queue_packets: int = 24
+    # GMRE's reading of a site's energy: the motes in range of the "site", or of its "sentinel".
+    site_energy: str = "site"
+
+    @property
+    def packets_per_s(self) -> Floats:
+        return self.rate_bps / (8 * self.payload_bytes)
+
+    def travel_s(self, place: int, other: int) -> float:
+        return self.field.distance_m(place, other) / self.speed_mps
+
+
+@dataclass(frozen=True)
+class Mission:
+    """What the sink is told to do."""
+
+    policy: str
+    start: int
+    # (site, stay in seconds), for the policy that follows a plan.
+    plan: tuple[tuple[int, float], ...] = ()

@@ -1,0 +1,105 @@
+"""Works out what each board is told when it is flashed. The emulator hands firmware no more."""
+
+from __future__ import annotations
+
+import zlib
+from typing import Any
+
+from roamsink_fw.core import config, frames, poll
+
+from .field import Field
+from .network import Mission, Network
+
+Provisioning = dict[str, Any]
+
+# Hop counts travel in one byte.
+MAX_HOP_LIMIT = 255
+_MIN_METER_PERIOD_S = 60
+
+
+def addresses(field: Field) -> list[int]:
+    """Radio addresses: the ids themselves if all are small numbers, else their sorted order."""
+    ids = field.motes.ids
+    if all(_is_address(mote) for mote in ids):
+        return [int(mote) for mote in ids]
+    order = {mote: rank + 1 for rank, mote in enumerate(sorted(ids))}
+    return [order[mote] for mote in ids]
+
+
+def _is_address(text: str) -> bool:
+    plain = text.isascii() and text.isdigit() and len(text) <= 5 and str(int(text)) == text
+    return plain and int(text) <= frames.MAX_MOTE_ADDRESS
+
+
+def fingerprint(field: Field) -> str:
+    """Changes whenever an address or a site number would come to mean something else."""
+    sites = [f"{x:.2f} {y:.2f}" for x, y, _ in field.sites.xyz_m.round(2) + 0.0]
+    names = "\n".join([*sorted(field.motes.ids), *field.sites.ids, *sites])
+    return f"{zlib.crc32(names.encode()):08x}"
+
+
+def _common(network: Network) -> Provisioning:
+    profile = network.profile
+    return {
+        "version": config.VERSION,
+        "field": fingerprint(network.field),
+        "payload_bytes": network.payload_bytes,
+        # Room for detours round dead motes, and for a packet that a move sends back again.
+        "hop_limit": min(MAX_HOP_LIMIT, 3 * int(network.field.hops.max()) + 8),
+        "turnaround_us": profile.turnaround_us,
+        "tx_nw": round(profile.charged_tx_w * 1e9),
+        "rx_nw": round(profile.charged_rx_w * 1e9),
+    }
+
+
+def _adjacent_mask(field: Field, site: int) -> str:
+    return f"{sum(1 << other for other in field.adjacent(site)):x}"
+
+
+def for_motes(network: Network) -> list[Provisioning]:
+    field = network.field
+    near_sites: list[list[list[int | str]]] = [[] for _ in field.motes.ids]
+    for site in range(len(field.sites)):
+        entry: list[int | str] = [site, _adjacent_mask(field, site)]
+        for mote in field.around[site]:
+            near_sites[mote].append(entry)
+    common = _common(network)
+    return [
+        {
+            **common,
+            "role": "mote",
+            "address": address,
+            "battery_uj": round(float(energy_j) * 1e6),
+            "period_us": round(1e6 / float(packets_per_s)) if packets_per_s else 0,
+            "meter_period_us": round(max(4 * network.t_min_s, _MIN_METER_PERIOD_S) * 1e6),
+            "queue_packets": network.queue_packets,
+            "near_sites": near,
+        }
+        for address, energy_j, packets_per_s, near in zip(
+            addresses(field), network.energy_j, network.packets_per_s, near_sites, strict=True
+        )
+    ]
+
+
+def for_sink(network: Network, mission: Mission) -> Provisioning:
+    field = network.field
+    return {
+        **_common(network),
+        "role": "sink",
+        "address": frames.SINK,
+        "motes": len(field.motes),
+        "t_min_us": round(network.t_min_s * 1e6),
+        "policy": mission.policy,
+        "start_site": mission.start,
+        "plan": [[site, round(stay_s * 1e6)] for site, stay_s in mission.plan],
+        "poll_mode": poll.AROUND_SITE if network.site_energy == "site" else poll.IN_EARSHOT,
+        "sites": [
+            [
+                site,
+                min(len(field.around[site]), poll.MAX_HEARD),
+                min(field.detour(site), MAX_HOP_LIMIT),
+                _adjacent_mask(field, site),
+            ]
+            for site in range(len(field.sites))
+        ],
+    }
