@@ -68,7 +68,7 @@ class Field:
 
     @cached_property
     def degree(self) -> Ints:
-        return np.diff(self.links.indptr).astype(np.int64)
+        return np.array(np.diff(self.links.indptr), dtype=np.int64)
 
     @cached_property
     def hops(self) -> Ints:

@@ -9,6 +9,11 @@ from .geometry import Floats
 from .profiles import Profile
 
 
+def default_queue_packets(payload_bytes: int) -> int:
+    """As many as take about 5 kB of a mote's heap."""
+    return max(4, 5_120 // (payload_bytes + 128))
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     field: Field
@@ -21,7 +26,7 @@ class Network:
     speed_mps: float
     # The chance that a link drops a frame.
     loss: float = 0.0
-    queue_packets: int = 24
+    queue_packets: int = 32
     # GMRE's reading of a site's energy: the motes in range of the "site", or of its "sentinel".
     site_energy: str = "site"
 

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 # A mote with no route asks at least this often, in shortest Trickle intervals.
 _ORPHAN_INTERVALS = 16
 _REPAIR_SPREAD_SLOTS = 128
+# Nobody can tell that a child has missed one of its parents, so no mote stays silent for good.
+_MAX_SUPPRESSED = 3
 
 
 def newer(epoch: int, than: int) -> bool:
@@ -59,6 +61,7 @@ class Announcer:
         self._copies_sent = 0
         self._urgent = False
         self._heard_us = -1
+        self._suppressed = 0
         self.ready_us = 0
         self._begin_interval(0, timing.trickle_min_us)
 
@@ -112,8 +115,10 @@ class Announcer:
             )
             end_us = max(now_us, self._interval_start_us + self._interval_us)
             self._begin_interval(end_us, min(2 * self._interval_us, ceiling_us))
-            if suppressed:
+            if suppressed and self._suppressed < _MAX_SUPPRESSED:
+                self._suppressed += 1
                 return
+        self._suppressed = 0
         self._link.submit(now_us, self, kind, frames.BROADCAST)
 
     def body(self, now_us: int) -> bytes:

@@ -50,7 +50,8 @@ class Forwarder:
     def on_data(self, now_us: int, fields: "tuple[int, ...]", frame: bytes, airtime_us: int) -> int:
         """Take in a data frame, and return the status for its ACK."""
         _, _, _, _, epoch, rank, age_ms, origin, number, hops = fields
-        key = frame[frames.IDENTITY_AT : frames.PAYLOAD_AT]
+        # The hops tell a retransmission from a packet that a move has sent back this way.
+        key = (origin << 8 | hops) << 32 | number
         if key in self._recent.keys:
             return frames.ACCEPTED
         if epoch != self._state.epoch & 0xFF or rank <= self._state.rank:

@@ -53,8 +53,6 @@ BODY = (
 HEADER_BYTES = 6
 CRC_BYTES = 4
 PAYLOAD_AT = HEADER_BYTES + calcsize(BODY[DATA])
-# Origin, boot, sequence and hops travelled: what tells a retransmission from a new packet.
-IDENTITY_AT = PAYLOAD_AT - 7
 SEQUENCE_BITS = 24
 SEQUENCE_MASK = (1 << SEQUENCE_BITS) - 1
 

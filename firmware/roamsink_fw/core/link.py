@@ -110,4 +110,6 @@ class Link:
         elif self._attempts >= MAX_ATTEMPTS:
             self._finish(now_us, frames.NO_ACK, 0, 0)
         else:
-            self._wait(now_us, self._timing.packet_us << min(self._attempts + 1, _MAX_DOUBLINGS))
+            # If only the ACK was lost, the packet is moving on: let it get two hops away first.
+            packet_us = self._timing.packet_us
+            self._wait(now_us + 2 * packet_us, packet_us << min(self._attempts + 1, _MAX_DOUBLINGS))

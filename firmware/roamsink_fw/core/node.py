@@ -92,7 +92,7 @@ class Node:
     def _take_control(self, now_us: int, kind: int, fields: "tuple[int, ...]", frame: bytes) -> int:
         if fields[2] == self.address:
             # Retries of a control frame are identical, so the CRC can stand for the frame.
-            key = frame[-frames.CRC_BYTES :]
+            key = int.from_bytes(frame[-frames.CRC_BYTES :], "little")
             if key in self._recent.keys:
                 return frames.ACCEPTED
             if not self.outbox.has_room():

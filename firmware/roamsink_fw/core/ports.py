@@ -13,7 +13,7 @@ if TYPE_CHECKING:
         def busy(self) -> bool:
             """Whether a new frame should wait: carrier sense."""
 
-        def airtime_us(self, frame_bytes: int, /) -> int:
+        def airtime_us(self, __frame_bytes: int) -> int:
             """How long a frame of that length occupies the air."""
 
     class Store(Protocol):

@@ -5,9 +5,9 @@ SIZE = 32
 
 class Recent:
     def __init__(self) -> None:
-        self.keys = [b""] * SIZE
+        self.keys = [-1] * SIZE
         self._next = 0
 
-    def add(self, key: bytes) -> None:
+    def add(self, key: int) -> None:
         self.keys[self._next] = key
         self._next = (self._next + 1) % SIZE

@@ -1,0 +1,29 @@
+# Both targets set themselves up. Without uv on the PATH, a copy is installed in .tools/.
+PYTHON ?= python3
+UV := $(shell command -v uv 2>/dev/null)
+
+ifeq ($(UV),)
+UV := .tools/uv/bin/uv
+export UV_CACHE_DIR ?= $(CURDIR)/.tools/uv-cache
+export UV_PYTHON_INSTALL_DIR ?= $(CURDIR)/.tools/python
+endif
+export PATH := $(abspath $(dir $(UV))):$(PATH)
+
+.PHONY: demo test lint
+
+demo: $(UV)
+	$(UV) run roamsink compare
+
+test: $(UV)
+	$(UV) run pytest
+
+lint: $(UV)
+	$(UV) run ruff check .
+	$(UV) run ruff format --check .
+	$(UV) run mypy
+	$(UV) run lint-imports
+
+# Some systems ship Python without pip, and others without venv.
+.tools/uv/bin/uv:
+	$(PYTHON) -m pip install --quiet --no-cache-dir --target .tools/uv uv \
+	  || ($(PYTHON) -m venv --clear .tools/uv && .tools/uv/bin/pip install --quiet --no-cache-dir uv)

@@ -1,0 +1,31 @@
+"""Arguments that several commands share."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from ..scenario import Scenario
+
+ScenarioName = Annotated[
+    str,
+    typer.Argument(
+        metavar="SCENARIO", help="A TOML file, or demo, paper-4x4, paper-6x6 or paper-8x8."
+    ),
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key. May be repeated."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
+Routing = Annotated[str, typer.Option(help="How motes pick parents: uniform.")]
+TimeLimit = Annotated[float, typer.Option(metavar="S", help="Seconds that the solver may take.")]
+
+
+def load(name: str, overrides: list[str] | None) -> Scenario:
+    from ..scenario import load_scenario
+
+    return load_scenario(name, overrides or ())

@@ -1,0 +1,91 @@
+"""Results to standard output; progress, warnings and errors to standard error."""
+
+from __future__ import annotations
+
+import json
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+_PLAIN_PROGRESS_S = 5
+
+
+def say_error(message: str) -> None:
+    print(f"error: {message}", file=sys.stderr)
+
+
+class Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"warning: {record.getMessage()}", file=sys.stderr, flush=True)
+
+
+def print_json(value: dict[str, Any]) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
+    """Aligned columns, the first `left` of them flush left. Cells are never cut or wrapped."""
+    lines = [header, *rows]
+    widths = [max(len(line[column]) for line in lines) for column in range(len(header))]
+    lines.insert(1, ["-" * width for width in widths])
+    for line in lines:
+        cells = [
+            cell.ljust(width) if column < left else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(line, widths, strict=True))
+        ]
+        print("  ".join(cells).rstrip())
+
+
+def span(seconds: float | None) -> str:
+    """A length of time in a unit that suits it."""
+    if seconds is None:
+        return "-"
+    for unit, unit_s in (("days", 86_400), ("h", 3_600), ("min", 60)):
+        if seconds >= 2 * unit_s:
+            return f"{seconds / unit_s:,.1f} {unit}"
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{seconds * 1000:.0f} ms"
+
+
+@contextmanager
+def showing_progress() -> Iterator[Callable[[str, float], None]]:
+    """Bars on a terminal; elsewhere a line now and then, which suits a log file."""
+    if not sys.stderr.isatty():
+        yield _PlainProgress().update
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
+
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TextColumn("{task.percentage:3.0f} %"),
+        TimeElapsedColumn(),
+    )
+    tasks: dict[str, TaskID] = {}
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bars:
+
+        def update(label: str, share: float) -> None:
+            if label not in tasks:
+                tasks[label] = bars.add_task(label, total=1)
+            bars.update(tasks[label], completed=share)
+
+        yield update
+
+
+class _PlainProgress:
+    def __init__(self) -> None:
+        self._shares: dict[str, float] = {}
+        self._started_s = time.monotonic()
+        self._next_s: float = _PLAIN_PROGRESS_S
+
+    def update(self, label: str, share: float) -> None:
+        self._shares[label] = share
+        elapsed_s = time.monotonic() - self._started_s
+        if elapsed_s >= self._next_s:
+            self._next_s = elapsed_s + max(_PLAIN_PROGRESS_S, elapsed_s / 10)
+            shares = ", ".join(f"{name} {done:.0%}" for name, done in self._shares.items())
+            print(f"[{elapsed_s:.0f} s] {shares}", file=sys.stderr, flush=True)

@@ -1,0 +1,140 @@
+"""`compare` and `emulate`."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .options import AsJson, Overrides, Routing, ScenarioName, Seed, TimeLimit, load
+from .output import print_json, print_table, showing_progress, span
+
+if TYPE_CHECKING:
+    from ..compare import Comparison
+    from ..results import Result
+
+
+def compare(
+    scenario: ScenarioName = "demo",
+    engine: Annotated[str, typer.Option(help="What runs the network: emulator.")] = "emulator",
+    policies: Annotated[str, typer.Option(help="Separated by commas.")] = "static,rm,gmre,opt",
+    routing: Routing = "uniform",
+    seeds: Annotated[int, typer.Option(help="Runs per policy.")] = 3,
+    seed: Seed = 1,
+    jobs: Annotated[int | None, typer.Option(min=1, help="Cores to use; all by default.")] = None,
+    time_limit: TimeLimit = 60,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save comparison.json and results.csv.")
+    ] = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """The lifetime under each policy, beside the optimum and the bounds."""
+    from ..compare import compare as run
+    from ..files.text import make_folder
+
+    loaded = load(scenario, overrides)
+    if out is not None:
+        make_folder(out)
+    with showing_progress() as progress:
+        comparison = run(
+            loaded,
+            [name for name in policies.split(",") if name.strip()],
+            engine=engine,
+            routing=routing,
+            seeds=seeds,
+            seed=seed,
+            jobs=jobs,
+            time_limit_s=time_limit,
+            progress=progress,
+        )
+    if as_json:
+        print_json(comparison.to_json())
+    else:
+        _print_comparison(comparison)
+    if out is not None:
+        comparison.write(out)
+
+
+def emulate(
+    policy: Annotated[str, typer.Option(help="static, rm, gmre or opt.")],
+    scenario: ScenarioName = "demo",
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the trace here.")] = None,
+    routing: Routing = "uniform",
+    seed: Seed = 1,
+    duration: Annotated[
+        float | None, typer.Option(metavar="S", help="Stop after this many emulated seconds.")
+    ] = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """One run of the firmware. Writes the trace that boards would write."""
+    from ..emulate import emulate as run
+
+    loaded = load(scenario, overrides)
+    with showing_progress() as progress:
+        emulated = run(
+            loaded, policy, out, routing=routing, seed=seed, duration_s=duration, progress=progress
+        )
+    if as_json:
+        print_json(emulated.to_json())
+        return
+    result, outcome = emulated.result, emulated.outcome
+    ending = f"mote {outcome.first_dead} died first" if outcome.first_dead else "no mote had died"
+    print(f"{result.policy.upper()} in the emulator, paper ledger, seed {seed}:")
+    print(f"After {span(outcome.duration_s)} ({outcome.duration_s:,.0f} s) {ending}.")
+    print(
+        f"{result.generated:,} readings: {result.delivered:,} delivered, {result.queued:,} queued, "
+        f"{_dropped(result)}."
+    )
+    print(f"Mean latency {span(result.latency_s)}; {result.hops:,} hops; {result.moves:,} moves.")
+    if out is not None:
+        print(f"The trace is in {out}.")
+
+
+def _dropped(result: Result) -> str:
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in result.drops.items())
+    return f"{result.dropped:,} dropped" + (f" ({reasons})" if reasons else "")
+
+
+def _print_comparison(comparison: Comparison) -> None:
+    field, seeds = comparison.scenario.network.field, len(comparison.seeds)
+    print(
+        f"{comparison.scenario.name}: {len(field.motes)} motes, {len(field.sites)} sites; "
+        f"{comparison.engine}, paper ledger, {seeds} seed{'s' * (seeds > 1)}\n"
+    )
+    header = ("Policy", "Lifetime", "95 % CI", "Over static", "Of OPT", "Latency", "Delivered")
+    print_table(header, (_row(comparison, result) for result in comparison.results))
+    site = comparison.static_site
+    place = "the field's centre" if site == "centre" else f"site {site}"
+    print(f"\nThe best fixed place, where STATIC stays, is {place}.")
+    plan = comparison.plan
+    if plan is not None and plan.gap is not None:
+        proof = "optimal" if plan.status == "optimal" else f"within {plan.gap:.1%} of its bound"
+        print(
+            f"OPT follows the MILP's route of {len(plan.route)} stays, "
+            f"planned to last {span(plan.lifetime_s)} ({proof})."
+        )
+    print(f"The LP bound for uniformly drawn parents is {span(comparison.fixed_routing_s)}.")
+    for result in comparison.results:
+        if result.dropped:
+            print(f"{result.policy.upper()}: {_dropped(result)}.")
+
+
+def _row(comparison: Comparison, result: Result) -> list[str]:
+    gain, share = comparison.ratio(result, "static"), comparison.ratio(result, "opt")
+    spread = result.ci95_s / result.lifetime_s if result.ci95_s and result.lifetime_s else None
+    # Readings still on their way when the run ends are neither delivered nor lost.
+    ended = result.delivered + result.dropped
+    return [
+        result.policy.upper(),
+        span(result.lifetime_s),
+        "-" if spread is None else f"±{100 * spread:.1f} %",
+        "-" if gain is None else f"{gain:.2f}x",
+        "-" if share is None else f"{100 * share:.0f} %",
+        span(result.latency_s),
+        # Rounded down, so that 100 % means all.
+        f"{math.floor(10_000 * result.delivered / ended) / 100:g} %" if ended else "-",
+    ]

@@ -1,0 +1,78 @@
+"""One run of the firmware in the emulator, with the trace that boards would write."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from roamsink_sim.emulator import Emulation
+from roamsink_sim.outcome import Outcome
+
+from .errors import InputError
+from .missions import ROUTINGS, best_static_place, check_depth, known, mission_for
+from .planner import Plan
+from .results import Result
+from .runs import Progress, Run, quiet, warn_if_long
+from .scenario import Scenario
+from .traces.folder import EmulatedPorts, write_manifest
+
+_MAX_DURATION_S = 1e12
+
+
+@dataclass(frozen=True, eq=False)
+class Emulated:
+    result: Result
+    outcome: Outcome
+    seed: int
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "engine": "emulator",
+            "ledger": "paper",
+            **self.result.to_json(),
+            "seed": self.seed,
+            "duration_s": self.outcome.duration_s,
+        }
+
+
+def emulate(
+    scenario: Scenario,
+    policy: str,
+    out: Path | None = None,
+    *,
+    routing: str = "uniform",
+    seed: int = 1,
+    duration_s: float | None = None,
+    plan: Plan | None = None,
+    progress: Progress = quiet,
+) -> Emulated:
+    """Run until the first mote dies or `duration_s` has passed, writing a trace to `out`."""
+    routing = known("routing", routing, ROUTINGS)
+    if duration_s is not None and not 0 < duration_s <= _MAX_DURATION_S:
+        raise InputError(f"The duration must be above 0 and at most 1e12 s, not {duration_s:g}.")
+    check_depth(scenario)
+    network = scenario.network
+    mission = mission_for(scenario, policy, plan)
+    expected_s = sum(stay_s for _, stay_s in mission.plan) or best_static_place(network)[1]
+    run = Run(mission.policy, network, mission, seed, min(expected_s, duration_s or math.inf))
+    warn_if_long([run], cores=1)
+
+    def report(now_s: float, weakest_used: float) -> None:
+        share = max(run.share_done(now_s, weakest_used), now_s / (duration_s or math.inf))
+        progress(run.label, share)
+
+    ports = None if out is None else EmulatedPorts(Path(out))
+    try:
+        emulation = Emulation(network, mission, seed, None if ports is None else ports.write)
+        outcome = emulation.run(duration_s, report)
+    finally:
+        if ports is not None:
+            ports.flush()
+    progress(run.label, 1.0)
+    emulated = Emulated(Result.of(mission.policy, routing, [outcome]), outcome, seed)
+    if out is not None:
+        settings = scenario.settings.model_dump(exclude_none=True)
+        write_manifest(Path(out), "emulator", scenario=settings, result=emulated.to_json())
+    return emulated

@@ -1,0 +1,31 @@
+"""Errors that are the user's to read: the command line prints them without a traceback."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+
+class RoamsinkError(Exception):
+    """A failure with a message that says what to do. Exit status 1."""
+
+
+class InputError(RoamsinkError):
+    """Bad input. Exit status 2."""
+
+    @classmethod
+    def at(cls, source: object, line: int | None, cause: str) -> InputError:
+        return cls(f"{source}: {cause}" if line is None else f"{source}, line {line}: {cause}")
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that names the nearest known word, or all of them if none is near."""
+    known = list(known)
+    nearest = get_close_matches(word.lower(), known, n=1, cutoff=0.5)
+    return f"Did you mean {nearest[0]}?" if nearest else f"Choose from {', '.join(known)}."
+
+
+def some(names: Sequence[str], most: int = 8) -> str:
+    """The first few names, and how many more there are."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

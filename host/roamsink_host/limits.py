@@ -1,0 +1,13 @@
+"""Input past these limits is refused before any long work. docs/scenarios.md lists them."""
+
+MAX_MOTES = 50_000
+MAX_SITES = 2_500
+MAX_MOTE_SITE_PAIRS = 20_000_000
+MAX_LINKS = 5_000_000
+MAX_COORDINATE_M = 1e8
+MAX_ENERGY_J = 1e9
+MAX_SCENARIO_BYTES = 1 << 20
+MAX_LAYOUT_BYTES = 32 << 20
+MAX_COSTS_BYTES = 512 << 20
+MAX_LINE_CHARS = 100_000
+MAX_SEEDS = 10_000

@@ -1,0 +1,78 @@
+"""The MILP's data, in the paper's terms, and what a solver makes of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from roamsink_sim.geometry import Floats
+from roamsink_sim.network import Network
+
+from ..costs import Costs
+
+# A plan is called optimal once it is proven to be this close to the best.
+OPTIMAL_GAP = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    e0_j: Floats
+    # A row per mote, a column per site.
+    c_w: Floats
+    f_j: Floats
+    # For each site, the others within d_max.
+    adjacent: list[list[int]]
+    t_min_s: float
+
+    @classmethod
+    def of(cls, network: Network, costs: Costs) -> Problem:
+        sites = len(network.field.sites)
+        return cls(
+            network.energy_j,
+            costs.c_w.value[:, :sites],
+            costs.f_j.value[:, :sites],
+            [network.field.adjacent(site) for site in range(sites)],
+            network.t_min_s,
+        )
+
+    @property
+    def sites(self) -> int:
+        return len(self.adjacent)
+
+    @cached_property
+    def longest_stay_s(self) -> Floats:
+        """How long the sink could stay at each site if it went nowhere else: the paper's M."""
+        spare_j = self.e0_j[:, np.newaxis] - self.f_j
+        unlimited_s = np.where(spare_j < 0, 0.0, np.inf)
+        stays_s = np.divide(spare_j, self.c_w, out=unlimited_s, where=self.c_w > 0)
+        longest_s: Floats = np.maximum(stays_s.min(axis=0), 0)
+        return longest_s
+
+    @cached_property
+    def unit_s(self) -> float:
+        """Solvers work in batteries and in this unit of time, which keeps their numbers near 1."""
+        return float(1 / (self.c_w / self.e0_j[:, np.newaxis]).max(axis=0).min())
+
+    @cached_property
+    def drain(self) -> Floats:
+        """c_ik in batteries per unit of time."""
+        return self.c_w * self.unit_s / self.e0_j[:, np.newaxis]
+
+    @cached_property
+    def toll(self) -> Floats:
+        """f_ik in batteries."""
+        return self.f_j / self.e0_j[:, np.newaxis]
+
+
+@dataclass(frozen=True)
+class Solution:
+    # (site, stay in seconds), in order. Empty if the solver found no route in time.
+    route: list[tuple[int, float]]
+    # No route lasts longer than this.
+    bound_s: float
+
+    @property
+    def lifetime_s(self) -> float:
+        return sum(stay_s for _, stay_s in self.route)

@@ -1,0 +1,5 @@
+"""Scenario files and the built-in scenarios."""
+
+from .build import Scenario, load_scenario
+
+__all__ = ["Scenario", "load_scenario"]

@@ -1,0 +1,155 @@
+"""Turns a scenario's settings into the network that the engines run."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from roamsink_fw.core import frames
+from roamsink_sim import geometry
+from roamsink_sim.field import CENTRE_ID, DisconnectedError, Field
+from roamsink_sim.geometry import Floats, Points
+from roamsink_sim.network import Network, default_queue_packets
+from roamsink_sim.profiles import PROFILES, Profile
+
+from .. import limits
+from ..errors import some, suggest
+from ..layouts import Layout, read_layout
+from .schema import Settings, grid_shape
+from .source import Source
+
+log = logging.getLogger(__name__)
+
+_PAPER_MOTES = "20x20"
+_PAPER_SITES = "4x4"
+# A reading every 30 years. Slower ones would overflow the firmware's clock.
+_MAX_PERIOD_S = 1e9
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    name: str
+    settings: Settings
+    network: Network
+
+
+def load_scenario(scenario: str | Path = "demo", overrides: Sequence[str] = ()) -> Scenario:
+    """Read a TOML file or a built-in scenario, with overrides such as "sink.t_min_s=250000".
+
+    Raises InputError, naming the file, line and cause.
+    """
+    source = Source(scenario, overrides)
+    settings = source.settings
+    profile = _profile(source)
+    payload_bytes = _payload_bytes(source, profile)
+    layout = _motes(source)
+    network = Network(
+        field=_field(source, layout.points),
+        profile=profile,
+        energy_j=_filled(layout.energy_j, settings.motes.energy_j, profile.energy_j),
+        rate_bps=_filled(layout.rate_bps, settings.motes.rate_bps, profile.rate_bps),
+        payload_bytes=payload_bytes,
+        t_min_s=settings.sink.t_min_s,
+        speed_mps=settings.sink.speed_mps,
+        loss=settings.radio.loss,
+        queue_packets=settings.motes.queue_packets or default_queue_packets(payload_bytes),
+        site_energy=settings.sink.site_energy,
+    )
+    _check_rates(source, network)
+    return Scenario(source.name, settings, network)
+
+
+def _filled(per_mote: Floats, setting: float | None, default: float) -> Floats:
+    return np.where(np.isnan(per_mote), default if setting is None else setting, per_mote)
+
+
+def _profile(source: Source) -> Profile:
+    name = source.settings.radio.profile
+    if name.lower() not in PROFILES:
+        raise source.error("radio.profile", f"unknown profile {name!r}. {suggest(name, PROFILES)}")
+    return PROFILES[name.lower()]
+
+
+def _payload_bytes(source: Source, profile: Profile) -> int:
+    payload_bytes = source.settings.motes.payload_bytes or profile.payload_bytes
+    most_bytes = profile.max_frame_bytes - frames.SIZE_BYTES[frames.DATA]
+    if payload_bytes > most_bytes:
+        cause = (
+            f"motes.payload_bytes is {payload_bytes}, but the {profile.max_frame_bytes}-byte "
+            f"frames of profile {profile.name} hold at most {most_bytes}."
+        )
+        raise source.error("motes.payload_bytes", cause)
+    return payload_bytes
+
+
+def _motes(source: Source) -> Layout:
+    motes = source.settings.motes
+    if motes.layout is not None:
+        return read_layout(source.file("motes.layout", motes.layout))
+    corner_m = np.array([motes.side_m, motes.side_m, 0.0])
+    if motes.random is not None:
+        unit = np.random.default_rng(motes.seed).random((motes.random, 3))
+        points = geometry.numbered(unit * corner_m)
+    else:
+        points = geometry.grid(*grid_shape(motes.grid or _PAPER_MOTES), np.zeros(3), corner_m)
+    unset = np.full(len(points), np.nan)
+    return Layout(points, unset, unset)
+
+
+def _sites(source: Source, motes: Points) -> Points:
+    sink = source.settings.sink
+    if sink.sites is None:
+        shape = grid_shape(sink.grid or _PAPER_SITES)
+        return geometry.grid(*shape, motes.xyz_m.min(axis=0), motes.xyz_m.max(axis=0))
+    sites = read_layout(source.file("sink.sites", sink.sites), limits.MAX_SITES).points
+    if CENTRE_ID in sites.ids and len(sites) > 1:
+        offset_m = math.dist(sites.xyz_m[sites.ids.index(CENTRE_ID)], motes.centre_m())
+        if offset_m > 1e-6:
+            cause = f"the site id {CENTRE_ID!r} is kept for the field's centre: rename that site."
+            raise source.error("sink.sites", cause)
+    return sites
+
+
+def _field(source: Source, motes: Points) -> Field:
+    range_m = source.settings.motes.range_m
+    sites = _sites(source, motes)
+    if len(motes) * len(sites) > limits.MAX_MOTE_SITE_PAIRS:
+        cause = f"motes times sites is over the limit of {limits.MAX_MOTE_SITE_PAIRS:,}."
+        raise source.error("sink.grid", cause)
+    if geometry.count_pairs(motes.xyz_m, range_m) > limits.MAX_LINKS:
+        cause = f"a range of {range_m:g} m makes more links than the limit of {limits.MAX_LINKS:,}."
+        raise source.error("motes.range_m", cause)
+    try:
+        field = Field(motes, sites, range_m, source.settings.sink.d_max_m)
+    except DisconnectedError as error:
+        enough_m = math.ceil(error.connects_at_m * 100 - 1e-4) / 100
+        cause = (
+            f"the layout is disconnected at a range of {range_m:g} m: the best site does not reach "
+            f"mote{'s' * (len(error.cut_off) > 1)} {some(error.cut_off)}. "
+            f"A range_m of {enough_m:.10g} would connect it."
+        )
+        raise source.error("motes.range_m", cause) from None
+    if field.left_out:
+        message = "Left out %d of %d sites, from which the sink cannot reach every mote: %s."
+        log.warning(message, len(field.left_out), len(sites), some(field.left_out.ids))
+    return field
+
+
+def _check_rates(source: Source, network: Network) -> None:
+    packets_per_s = network.packets_per_s
+    if not packets_per_s.any():
+        raise source.error("motes.rate_bps", "no mote sends anything: every rate_bps is 0.")
+    frame_bytes = frames.SIZE_BYTES[frames.DATA] + network.payload_bytes
+    too_fast = packets_per_s * network.profile.airtime_us(frame_bytes) > 1e6
+    too_slow = (packets_per_s > 0) & (packets_per_s < 1 / _MAX_PERIOD_S)
+    for wrong, why in ((too_fast, "more than its radio can send"), (too_slow, "next to nothing")):
+        if wrong.any():
+            row = int(wrong.argmax())
+            mote = network.field.motes.ids[row]
+            cause = f"mote {mote}'s rate_bps of {network.rate_bps[row]:g} is {why}."
+            raise source.error("motes.rate_bps", cause)

@@ -1,0 +1,1 @@
+"""Traces: the folder, its records, and the costs that they show."""

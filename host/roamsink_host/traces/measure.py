@@ -1,0 +1,147 @@
+"""Turns meter records into c_ik and f_ik. docs/traces.md gives the method."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy.special import stdtrit
+
+from roamsink_fw.core import frames, trace
+from roamsink_sim.geometry import Floats, Ints
+from roamsink_sim.model.power import packet_j
+from roamsink_sim.network import Network
+
+from ..costs import Costs, Estimates, analytic_costs
+from ..errors import InputError
+from ..scenario import Scenario
+from .meters import Meters, read_meters
+from .records import Reader
+
+log = logging.getLogger(__name__)
+
+# With fewer samples than this, their scatter says little, and frames are counted instead.
+_LEAST_SAMPLES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    costs: Costs
+    records: int
+    damaged_lines: int
+    # Each mote's whole consumption by its own meter; NaN for one that never reported.
+    used_j: Floats
+
+
+def measure_costs(
+    scenario: Scenario, path: Path, progress: Callable[[float], None] | None = None
+) -> Measurement:
+    """Measure costs from a trace. Pairs that it never observed keep their analytic values."""
+    network = scenario.network
+    reader = Reader(Path(path), progress)
+    meters = read_meters(scenario, reader)
+    if not (meters.staying_j.any() or meters.route_j.any()):
+        cause = (
+            f"it holds no energy: none of its {reader.records:,} sound records is a meter reading "
+            f"above zero ({reader.damaged:,} lines are damaged)."
+        )
+        raise InputError.at(path, None, cause)
+    if reader.damaged:
+        first = f", the first in {reader.first_damaged_in}" if reader.first_damaged_in else ""
+        log.warning("Skipped %d damaged line(s)%s.", reader.damaged, first)
+
+    costs = analytic_costs(scenario)
+    spans = _Spans(meters, len(network.field.places))
+    _estimate(costs.c_w, *spans.stays(), packet_j(network)[0], _least_s(network))
+    beacon_j = network.profile.tx_j(frames.SIZE_BYTES[frames.FLOOD])
+    _estimate(costs.f_j, *spans.visits(), beacon_j, np.ones((len(network.field.motes), 1)))
+
+    observed = costs.c_w.measured[:, : len(network.field.sites)]
+    if not observed.all():
+        log.warning(
+            "The trace never observed %d of %d mote and site pairs for a whole reading period. "
+            "They are unknown: the analytic model fills them, marked source=analytic.",
+            observed.size - observed.sum(),
+            observed.size,
+        )
+    used_j = meters.used_j(len(network.field.motes))
+    return Measurement(costs, reader.records, reader.damaged, used_j)
+
+
+def _least_s(network: Network) -> Floats:
+    """A mote seen for less than its period may have sent nothing, which is not a cost of zero."""
+    rates = network.packets_per_s
+    return 1 / np.where(rates > 0, rates, rates[rates > 0].min())[:, np.newaxis]
+
+
+class _Spans:
+    """The spans between a mote's successive records, during which the sink's place is known."""
+
+    def __init__(self, meters: Meters, places: int) -> None:
+        self._meters = meters
+        self._places = places
+        here = meters.marks & trace.HERE > 0
+        self._new = meters.marks & trace.NEW_EPOCH > 0
+        self._here = here
+        step = np.diff(meters.epoch)
+        same_boot = (np.diff(meters.mote) == 0) & (np.diff(meters.boot) == 0)
+        # From one arrival to the next the departure may be missing: it hides no other place.
+        unbroken = (step == 0) | (self._new[1:] & ((step == 1) | ((step == 2) & here[:-1])))
+        self._known = same_boot & unbroken
+        self._same_boot = same_boot
+
+    def _pairs(self, rows: Ints, place: Ints) -> Ints:
+        return self._meters.mote[rows].astype(np.int64) * self._places + place
+
+    def stays(self) -> tuple[Ints, Floats, Floats]:
+        """(pair, joules, seconds). Packets held during a move are paid for at the next place."""
+        meters, here = self._meters, self._here
+        place = np.where(here[:-1], meters.place[:-1], meters.place[1:])
+        heard_of_sink = meters.epoch[:-1] > 0
+        usable = self._known & heard_of_sink & (here[:-1] | here[1:]) & (place < self._places)
+        rows = np.flatnonzero(usable)
+        pair = self._pairs(rows, place[rows].astype(np.int64))
+        energy_j = meters.staying_j[rows + 1] - meters.staying_j[rows]
+        time_s = meters.uptime_s[rows + 1] - meters.uptime_s[rows]
+        # A move is too short to be a sample by itself: it joins the span that follows it.
+        joins = ~here[rows[:-1]] & (np.diff(rows) == 1)
+        starts = np.flatnonzero(np.insert(~joins, 0, True)[: len(rows)])
+        return pair[starts], np.add.reduceat(energy_j, starts), np.add.reduceat(time_s, starts)
+
+    def visits(self) -> tuple[Ints, Floats, Floats]:
+        """(pair, joules, 1) from each arrival to the next, if the sink moved in between."""
+        meters = self._meters
+        arrivals = np.flatnonzero(self._new & self._here)
+        first, then = arrivals[:-1], arrivals[1:]
+        breaks = np.insert(np.cumsum(~self._same_boot), 0, 0)
+        whole = (breaks[first] == breaks[then]) & (meters.epoch[then] - meters.epoch[first] == 2)
+        whole &= meters.place[first] < self._places
+        first, then = first[whole], then[whole]
+        pair = self._pairs(first, meters.place[first].astype(np.int64))
+        return pair, meters.route_j[then] - meters.route_j[first], np.ones(len(first))
+
+
+def _estimate(
+    into: Estimates, pair: Ints, energy_j: Floats, exposure: Floats, frame_j: float, least: Floats
+) -> None:
+    """Energy over exposure for each pair, with the 95 % interval of that ratio."""
+
+    def total(weights: Floats | None) -> Floats:
+        sums = np.bincount(pair, weights, into.value.size)
+        return sums.astype(float).reshape(into.value.shape)
+
+    samples, sum_j, seen = total(None), total(energy_j), total(exposure)
+    into.exposure[:] = seen
+    into.measured[:] = measured = seen >= least
+    into.value[measured] = sum_j[measured] / seen[measured]
+
+    squares = total((energy_j - into.value.ravel()[pair] * exposure) ** 2)[measured]
+    samples, freedom = samples[measured], np.maximum(samples[measured] - 1, 1)
+    scatter_j = stdtrit(freedom, 0.975) * np.sqrt(squares * samples / freedom)
+    poisson_j = 1.96 * np.sqrt(np.maximum(sum_j[measured], frame_j) * frame_j)
+    # Even identical samples leave the total uncertain by a frame.
+    spread_j = np.where(samples >= _LEAST_SAMPLES, np.maximum(scatter_j, frame_j), poisson_j)
+    into.ci95[measured] = spread_j / seen[measured]

@@ -1,0 +1,93 @@
+"""Gathers the meter records of a trace into one table, in each mote's order of time."""
+
+from __future__ import annotations
+
+import logging
+from array import array
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roamsink_fw.core import meter, trace
+from roamsink_sim import provision
+from roamsink_sim.geometry import Floats
+
+from ..errors import InputError, some
+from ..scenario import Scenario
+from .records import Reader
+
+log = logging.getLogger(__name__)
+
+_CLASSES = len(meter.CLASS_NAMES)
+
+
+@dataclass(frozen=True, eq=False)
+class Meters:
+    """A row per meter record. Energies are running totals since the mote's boot."""
+
+    mote: NDArray[np.uint32]
+    boot: NDArray[np.uint32]
+    epoch: NDArray[np.uint32]
+    place: NDArray[np.uint32]
+    marks: NDArray[np.uint32]
+    uptime_s: Floats
+    # Data and route repair, which go on as long as the sink stays.
+    staying_j: Floats
+    # Arrival and departure floods.
+    route_j: Floats
+    sentinel_j: Floats
+
+    def used_j(self, motes: int) -> Floats:
+        """Each mote's energy over all its boots; NaN for one that never reported."""
+        last = np.append((np.diff(self.mote) != 0) | (np.diff(self.boot) != 0), True)
+        total_j = self.staying_j[last] + self.route_j[last] + self.sentinel_j[last]
+        used_j = np.bincount(self.mote[last], total_j, motes).astype(float)
+        used_j[np.bincount(self.mote[last], minlength=motes) == 0] = np.nan
+        return used_j
+
+
+def read_meters(scenario: Scenario, reader: Reader) -> Meters:
+    """Price each record's radio times with the scenario's profile."""
+    network = scenario.network
+    rows = {address: row for row, address in enumerate(provision.addresses(network.field))}
+    field = provision.fingerprint(network.field).encode()
+    tx_j_per_us = network.profile.charged_tx_w * 1e-6
+    rx_j_per_us = network.profile.charged_rx_w * 1e-6
+    keys, values = array("I"), array("d")
+    strangers: set[int] = set()
+    for address, boot, _, uptime_ms, kind, fields in reader:
+        if kind == trace.BOOT and fields[1:2] != [field]:
+            cause = (
+                f"its boards were provisioned for other motes or sites than {scenario.name} has. "
+                "Give the scenario, and any --set, that the trace was made with."
+            )
+            raise InputError.at(reader.path, None, cause)
+        if kind != trace.METER:
+            continue
+        if address not in rows:
+            strangers.add(address)
+            continue
+        try:
+            epoch, place, marks, *times_us = map(int, fields[: 3 + 2 * _CLASSES])
+            key = array("I", (rows[address], boot, epoch, place, marks))
+            used_j = [
+                times_us[each] * tx_j_per_us + times_us[_CLASSES + each] * rx_j_per_us
+                for each in range(_CLASSES)
+            ]
+        except (ValueError, IndexError, OverflowError):
+            reader.note_damage()
+            continue
+        keys += key
+        staying_j = used_j[meter.DATA] + used_j[meter.UPKEEP]
+        values.extend((uptime_ms / 1000, staying_j, used_j[meter.ROUTE], used_j[meter.SENTINEL]))
+
+    if strangers:
+        names = some([str(address) for address in sorted(strangers)])
+        log.warning("Ignored boards that are not in %s: %s.", scenario.name, names)
+    whole = np.frombuffer(keys, dtype=np.uint32).reshape(-1, 5)
+    real = np.frombuffer(values).reshape(-1, 4)
+    order = np.lexsort((real[:, 2], real[:, 0], whole[:, 1], whole[:, 0]))
+    for column in (*whole.T, *real.T):
+        column[:] = column[order]
+    return Meters(*whole.T, *real.T)

@@ -1,0 +1,35 @@
+import subprocess
+import sys
+
+import pytest
+from hypothesis import settings
+
+from .micropython import ROOT, find_micropython
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def micropython():
+    return find_micropython()
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Real layouts and traces, which are kept beside the checkout and not in it."""
+    folder = ROOT.parent / "shared"
+    if not (folder / "data").is_dir():
+        pytest.skip("../shared/data is absent")
+    return folder
+
+
+@pytest.fixture
+def roamsink(tmp_path):
+    """Runs the command as a user would, in a scratch folder."""
+
+    def run(*arguments):
+        command = [sys.executable, "-m", "roamsink_host", *map(str, arguments)]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+
+    return run

@@ -1,0 +1,71 @@
+import struct
+from binascii import crc32
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from roamsink_fw.core import frames
+
+BROADCAST_KINDS = (frames.FLOOD, frames.REPAIR, frames.POLL)
+
+
+@st.composite
+def messages(draw):
+    kind = draw(st.integers(0, len(frames.BODY) - 1))
+    codes = frames.BODY[kind][1:]
+    fields = [draw(st.integers(0, 256 ** struct.calcsize("<" + code) - 1)) for code in codes]
+    dst = frames.BROADCAST if kind in BROADCAST_KINDS else draw(st.integers(0, frames.SINK))
+    header = (draw(st.integers(0, 255)), dst, draw(st.integers(0, frames.SINK)))
+    payload = draw(st.binary(max_size=64)) if kind == frames.DATA else b""
+    frame = frames.encode(kind, *header, struct.pack(frames.BODY[kind], *fields) + payload)
+    return kind, (*header, *fields), frame
+
+
+def with_crc(data):
+    return data + struct.pack("<I", crc32(data))
+
+
+@given(messages())
+def test_a_frame_decodes_to_what_was_encoded(message):
+    kind, fields, frame = message
+    decoded = frames.decode(frame)
+    assert (decoded[0] & frames.KIND_MASK, decoded[1:]) == (kind, fields)
+    assert frames.destination(frame) == fields[1]
+
+
+@given(messages(), st.data())
+def test_a_flipped_bit_or_a_cut_is_noticed(message, data):
+    frame = bytearray(message[2])
+    assert frames.decode(bytes(frame[: data.draw(st.integers(0, len(frame) - 1))])) is None
+    frame[data.draw(st.integers(0, len(frame) - 1))] ^= 1 << data.draw(st.integers(0, 7))
+    assert frames.decode(bytes(frame)) is None
+
+
+@given(messages(), st.sampled_from([0, 2, 7]))
+def test_another_format_version_is_ignored(message, version):
+    kind, _, frame = message
+    assert frames.decode(with_crc(bytes([version << 5 | kind]) + frame[1:-4])) is None
+
+
+@pytest.mark.parametrize("kind", range(16))
+def test_a_sound_crc_on_a_body_of_the_wrong_size_is_refused(kind):
+    dst = frames.BROADCAST if kind in BROADCAST_KINDS else 1
+    accepted = [
+        len(frame)
+        for frame in (frames.encode(kind, 0, dst, 2, bytes(size)) for size in range(30))
+        if frames.decode(frame)
+    ]
+    assert accepted[:1] == list(frames.SIZE_BYTES[kind : kind + 1])
+    assert len(accepted) <= 1 or kind == frames.DATA
+
+
+def test_the_wire_format_is_as_documented():
+    body = struct.pack(frames.BODY[frames.FLOOD], 3, 5, frames.HERE, 2)
+    frame = frames.encode(frames.FLOOD, 9, frames.BROADCAST, 0x0102, body)
+    assert frame[:-4].hex() == "2209ffff0201" + "03000000" + "0500" + "01" + "0200"
+
+
+def test_a_data_header_leaves_room_for_prices_and_a_tag_within_32_bytes():
+    prices_bytes, counter_and_tag_bytes = 4, 8
+    assert frames.PAYLOAD_AT + prices_bytes + counter_and_tag_bytes <= 32

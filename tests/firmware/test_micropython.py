@@ -1,0 +1,108 @@
+"""The firmware under the real MicroPython interpreter and compiler."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from roamsink_host.traces.records import parse
+from roamsink_sim import geometry, provision
+from roamsink_sim.network import Mission, default_queue_packets
+
+from ..micropython import ROOT
+from ..networks import Watched, corners, network, square
+
+FIRMWARE = ROOT / "firmware"
+SCRIPTS = Path(__file__).parent / "scripts"
+
+
+def output(*command, path=FIRMWARE):
+    env = {**os.environ, "MICROPYPATH": f"{path}:.frozen"}
+    done = subprocess.run(command, env=env, capture_output=True, timeout=120)
+    assert done.returncode == 0, (done.stdout[-1000:] + done.stderr).decode()
+    return done.stdout
+
+
+def compile_to(target, source):
+    output(sys.executable, "-m", "mpy_cross", "-s", source.name, "-o", target, source)
+
+
+@pytest.fixture(scope="module")
+def compiled(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("compiled")
+    for source in FIRMWARE.rglob("*.py"):
+        target = folder / source.relative_to(FIRMWARE).with_suffix(".mpy")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        compile_to(target, source)
+    return folder
+
+
+def test_every_firmware_file_compiles_with_mpy_cross(compiled):
+    assert len(list(compiled.rglob("*.mpy"))) == len(list(FIRMWARE.rglob("*.py"))) > 10
+
+
+def test_a_gmre_network_gives_the_same_trace_and_frames_as_under_cpython(micropython, tmp_path):
+    net = network(square(4), corners(4), t_min_s=2000, period_s=300)
+    setup = {
+        "motes": provision.for_motes(net),
+        "sink": provision.for_sink(net, Mission("gmre", 0)),
+        "links": [geometry.neighbours(net.field.links, row) for row in range(16)],
+        "around": [rows.tolist() for rows in net.field.around],
+        "duration_us": 16_000_000_000,
+    }
+    (tmp_path / "setup.json").write_text(json.dumps(setup))
+    arguments = (SCRIPTS / "tiny_network.py", tmp_path / "setup.json")
+    lines = output(micropython, *arguments).splitlines()
+    assert lines == output(sys.executable, *arguments).splitlines()
+
+    records = [record for record in map(parse, lines) if record]
+    assert sum(record.kind == "leave" for record in records) >= 5
+    assert max(int(record.fields[3]) for record in records if record.kind == "got") >= 6
+
+
+def record_calls(run, address):
+    """Note each call into one mote, with what carrier sense told it meanwhile."""
+    calls, node, radio = [], run.node(address), run.medium.radios[address]
+
+    def noting(name, method):
+        def call(now_us, *frame):
+            calls.append([name, now_us, b"".join(frame), "-"])
+            return method(now_us, *frame)
+
+        return call
+
+    def busy(sense=radio.busy):
+        calls[-1][3] += "01"[sense()]
+        return sense()
+
+    for name in ("on_frame", "on_sent", "on_timer"):
+        setattr(node, name, noting(name, getattr(node, name)))
+    radio.busy = busy
+    return calls
+
+
+@pytest.mark.parametrize("payload_bytes", [32, 512])
+def test_a_mote_with_a_full_queue_runs_in_64_kb(micropython, compiled, tmp_path, payload_bytes):
+    sites = [(x, y) for x in range(0, 50, 8) for y in range(0, 50, 8)]
+    traffic = {
+        "payload_bytes": payload_bytes,
+        "queue_packets": default_queue_packets(payload_bytes),
+    }
+    net = network(square(5), sites, t_min_s=4000, speed_mps=0.005, **traffic)
+    run = Watched(net, "gmre")
+    calls = record_calls(run, 2)
+    run.advance(30_000)
+    with (tmp_path / "calls").open("wb") as file:
+        file.write(f"{json.dumps(provision.for_motes(net)[1])}\n1 2 0\n".encode())
+        for name, now_us, frame, busy in calls:
+            file.write(f"{name} {now_us} {len(frame)} {busy}\n".encode() + frame)
+
+    # Compiled beforehand, as on a board, so that the compiler takes none of the heap.
+    compile_to(tmp_path / "replay.mpy", SCRIPTS / "replay_mote.py")
+    command = (micropython, "-X", "heapsize=64K", "-m", "replay", tmp_path / "calls")
+    report = json.loads(output(*command, path=f"{tmp_path}:{compiled}"))
+    assert report["sent"] == sum(fields[3] == 2 for _, fields in run.air)
+    assert report["fullest"] == net.queue_packets
