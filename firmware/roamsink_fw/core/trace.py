@@ -21,6 +21,8 @@ LOST = "lost"  # reason, frame kind
 METER = "meter"  # epoch, site, marks, tx_us per class, rx_us per class
 ARRIVE = "arrive"  # epoch, site
 LEAVE = "leave"  # epoch, site, next site
+GO = "go"  # the departure's epoch, site, next site
+REPORT = "report"  # origin, its boot, its uptime_ms, then the fields of a meter record
 SENTINEL = "sentinel"  # site, mote
 ENERGY = "energy"  # site, residual_uj, weakest mote, heard, expected
 

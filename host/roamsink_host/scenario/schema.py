@@ -49,6 +49,7 @@ class Motes(Section):
     energy_j: float | None = Field(default=None, gt=0, le=limits.MAX_ENERGY_J)
     rate_bps: float | None = Field(default=None, ge=0)
     payload_bytes: int | None = Field(default=None, ge=1)
+    report_meters: bool | None = None
     queue_packets: int | None = Field(default=None, ge=2, le=10_000)
 
 
@@ -58,6 +59,7 @@ class Sink(Section):
     d_max_m: float = Field(default=190.0, ge=0)
     t_min_s: float = Field(default=50_000.0, gt=0, le=1e11)
     speed_mps: float = Field(default=10.0, ge=1e-3)
+    move_limit_s: float | None = Field(default=None, gt=0, le=1e9)
     site_energy: Literal["site", "sentinel"] = "site"
 
 
@@ -66,14 +68,27 @@ class Radio(Section):
     loss: float = Field(default=0.0, ge=0, lt=1)
 
 
+class Origin(Section):
+    """Where on Earth x = 0, y = 0 is. x runs east and y north."""
+
+    latitude_deg: float | None = Field(default=None, ge=-89, le=89)
+    longitude_deg: float | None = Field(default=None, ge=-180, le=180)
+
+
 class Settings(Section):
     version: int = Field(default=VERSION, ge=1)
     motes: Motes = Motes()
     sink: Sink = Sink()
     radio: Radio = Radio()
+    origin: Origin = Origin()
 
 
-SECTIONS: dict[str, type[Section]] = {"motes": Motes, "sink": Sink, "radio": Radio}
+SECTIONS: dict[str, type[Section]] = {
+    "motes": Motes,
+    "sink": Sink,
+    "radio": Radio,
+    "origin": Origin,
+}
 KEYS = ["version"] + [
     f"{name}.{key}" for name, kind in SECTIONS.items() for key in kind.model_fields
 ]

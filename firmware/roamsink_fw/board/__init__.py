@@ -1,0 +1,1 @@
+"""What touches hardware: radios, clock, store, sensor, serial port and the main loop."""

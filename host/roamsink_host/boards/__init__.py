@@ -1,0 +1,1 @@
+"""Real and virtual boards: flash them, log them, and move the sink."""
