@@ -1,0 +1,1 @@
+"""What moves the sink: a MAVLink rover or a person, and missions for ground stations."""
