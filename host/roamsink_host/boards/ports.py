@@ -27,11 +27,14 @@ def find_ports() -> list[str]:
     return sorted(port.device for port in list_ports.comports() if port.vid is not None)
 
 
-def open_port(url: str, *, baud: int = 115200, timeout_s: float = 0.1) -> serial.SerialBase:
+def open_port(
+    url: str, *, baud: int = 115200, timeout_s: float = 0.1, keep_input: bool = False
+) -> serial.SerialBase:
     """Open a path or a pyserial URL, locked against others who ask for the same lock.
 
     DTR and RTS end up set. A Pico's USB sends only while DTR is set, and an ESP32 resets only
     while RTS is set without it. pyserial passes over a pty's refusal to set either.
+    What the board had already sent is thrown away, unless `keep_input` is set.
     """
     if re.match(r"(socket|rfc2217)://(?![^/?]+:\d+([/?]|$))", url, re.IGNORECASE):
         raise PortError(f"{url}: bad URL: it needs a host and a port number. {_URL_CURE}")
@@ -41,11 +44,17 @@ def open_port(url: str, *, baud: int = 115200, timeout_s: float = 0.1) -> serial
         )
     except (OSError, ValueError, ImportError, re.error) as error:
         raise PortError(f"{url}: bad URL: {error}. {_URL_CURE}") from None
+    # pyserial has no setting for this: it calls one of these as it opens.
+    flushes = ("reset_input_buffer", "_reset_input_buffer") if keep_input else ()
+    for name in flushes:
+        setattr(port, name, lambda: None)
     try:
         port.open()
     # pyserial lets termios.error through, which is no OSError and which Windows lacks.
     except Exception as error:
         raise PortError(f"{url}: {_diagnosis(url, baud, error)}") from None
+    for name in flushes:
+        delattr(port, name)
     return port
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -16,10 +17,29 @@ VERSION = 1
 MANIFEST = "trace.json"
 
 _BUFFER_BYTES = 4 << 20
+_BOARD_LOG = re.compile(r"(?:sink|mote-(0|[1-9]\d{0,4}))(?:\.part\d+)?\.log")
 
 
 def board_name(address: int) -> str:
     return "sink" if address == frames.SINK else f"mote-{address}"
+
+
+def log_name(stem: str, part: int) -> str:
+    """Later parts sort after earlier ones, so that none is ever renamed."""
+    return f"{stem}.log" if part == 1 else f"{stem}.part{part:06d}.log"
+
+
+def address_of(log: Path) -> int | None:
+    """The board that a log is named after, if any."""
+    match = _BOARD_LOG.fullmatch(log.name)
+    return None if match is None else int(match[1] or frames.SINK)
+
+
+def size_bytes(log: Path) -> int:
+    try:
+        return log.stat().st_size
+    except FileNotFoundError:
+        return 0
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
