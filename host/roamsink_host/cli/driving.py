@@ -1,0 +1,77 @@
+"""`drive`."""
+
+from __future__ import annotations
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from ..errors import RoamsinkError
+from .options import AsJson, Overrides, ScenarioName, load
+from .output import print_json, print_table, span
+
+
+def drive(
+    scenario: ScenarioName,
+    port: Annotated[
+        str,
+        typer.Option(
+            "--port",
+            metavar="PORT",
+            help="The sink's serial port or URL, or the folder that `collect` is writing to.",
+        ),
+    ],
+    vehicle: Annotated[
+        str,
+        typer.Option(
+            metavar="URL|person",
+            help="A MAVLink rover, such as udpin:0.0.0.0:14550 or /dev/ttyUSB0,57600; or person.",
+        ),
+    ],
+    timeout: Annotated[
+        float | None,
+        typer.Option(metavar="S", help="Seconds that a move may take; by default, by distance."),
+    ] = None,
+    arrive_within: Annotated[
+        float, typer.Option(metavar="M", help="A rover this near to a site is at it.")
+    ] = 3,
+    duration: Annotated[
+        float | None, typer.Option(metavar="S", help="End after this long, not only on Ctrl-C.")
+    ] = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Move the sink whenever it asks: by a MAVLink rover, or by prompting a person."""
+    from ..vehicle import driver
+
+    # A terminal that closes must not leave the vehicle driving. Under nohup, carry on.
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
+    journey = driver.drive(
+        load(scenario, overrides),
+        port,
+        vehicle,
+        timeout_s=timeout,
+        arrive_within_m=arrive_within,
+        duration_s=duration,
+        say=lambda text: print(text, file=sys.stderr, flush=True),
+    )
+    if as_json:
+        print_json(journey.to_json())
+    elif journey.moves:
+        rows = (
+            (
+                *(site or "-" for site in (move.from_site, move.to_site, move.ended_at)),
+                move.outcome,
+                span(move.took_s),
+            )
+            for move in journey.moves
+        )
+        print_table(("From", "To", "Ended at", "Outcome", "Took"), rows, left=4)
+        print(f"\n{journey.arrived} of {len(journey.moves)} moves arrived.")
+    elif journey.problem is None:
+        print("The sink asked for no move.")
+    if journey.problem is not None:
+        raise RoamsinkError(journey.problem)
