@@ -1,0 +1,167 @@
+"""Runs the check that is named on the command line: the SX1262 driver on a model of the chip."""
+
+import sys
+
+from chip import RX, TICKS_PERIOD, chip
+
+from roamsink_fw.board.sx1262 import open_radio
+
+ACK = bytes(range(14))
+DATA = bytes(range(100, 156))
+HOUR_US = 3_600_000_000
+
+
+def poll(radio, duration_us):
+    """The frames received, and the milliseconds at which the air seemed busy."""
+    frames, busy_ms = [], []
+    for elapsed_ms in range(1, duration_us // 1000 + 1):
+        chip.run(1000)
+        while radio.pending():
+            frames.append(radio.receive())
+        if radio.busy():
+            busy_ms.append(elapsed_ms)
+    return frames, busy_ms
+
+
+def send(radio, frame):
+    """Whether the frame went on the air."""
+    before = len(chip.transmissions)
+    radio.send(frame)
+    if len(chip.transmissions) > before:
+        chip.run(radio.airtime_us(len(frame)) - 1000)
+        assert not radio.pending() and not radio.sent()
+        chip.run(2000)
+    assert radio.pending() and radio.sent() and not radio.sent()
+    assert chip.mode == RX
+    return len(chip.transmissions) > before
+
+
+def check_defaults_reach_the_chip():
+    open_radio({})
+    assert chip.mode == RX
+    assert abs(chip.settings["frequency"][0] * 32_000_000 // 2**25 - 868_100_000) <= 1
+    assert chip.settings["modulation"] == (7, 4, 1, 0)
+    assert chip.settings["packet"] == (8, 0, 255, 1, 0)
+    assert chip.settings["image"] == (0xD7, 0xDB)
+    # Either way of asking for 14 dBm.
+    power = chip.settings["pa"][:2], chip.settings["tx_params"][0]
+    assert power in (((2, 2), 22), ((4, 7), 14))
+
+
+def check_frames_go_out_and_take_the_stated_airtime():
+    for spreading_factor in range(7, 13):
+        for bandwidth_khz, coding_rate in (125, 5), (250, 8), (500, 6):
+            options = {"spreading_factor": spreading_factor, "bandwidth_khz": bandwidth_khz}
+            radio = open_radio(dict(options, coding_rate=coding_rate, preamble_symbols=10))
+            for size in 14, 15, 56, 100:
+                frame = bytes(range(size))
+                assert send(radio, frame)
+                assert chip.transmissions[-1][1:] == (radio.airtime_us(size), frame)
+
+
+def check_frames_come_in_and_the_air_is_busy_meanwhile():
+    radio = open_radio({})
+    for frame in [ACK, DATA, bytes(range(100))] * 3:
+        chip.hear(frame)
+        frames, busy_ms = poll(radio, 200_000)
+        assert frames == [frame] and type(frames[0]) is bytes
+        assert busy_ms == list(range(5, radio.airtime_us(len(frame)) // 1000 + 1)), busy_ms
+
+
+def check_faults_deliver_nothing_and_free_the_air():
+    radio = open_radio({})
+    for fault, last_busy_ms in ("preamble", 32), ("header", 21), ("crc", 108):
+        chip.hear(DATA, fault)
+        frames, busy_ms = poll(radio, 200_000)
+        assert frames == [] and 0 <= last_busy_ms - busy_ms[-1] <= 2, (fault, busy_ms)
+        chip.hear(ACK)
+        assert poll(radio, 50_000)[0] == [ACK]
+
+
+def check_a_frame_is_kept_while_the_cpu_is_away():
+    radio = open_radio({})
+    chip.hear(ACK, "header")
+    chip.run(100_000)
+    chip.hear(DATA)
+    chip.run(500_000)
+    radio.send(ACK)
+    chip.run(50_000)
+    assert radio.sent()
+    assert radio.receive() == DATA and radio.receive() is None
+
+
+def check_turning_round_does_not_wait_for_the_oscillator():
+    radio = open_radio({})
+    asked_us = chip.now_us
+    radio.send(DATA)
+    start_us, airtime_us, _ = chip.transmissions[-1]
+    assert start_us - asked_us < 1000
+    chip.run(start_us + airtime_us - chip.now_us)
+    assert radio.sent()
+    assert chip.busy_until_us - start_us - airtime_us < 1000
+
+
+def check_a_stuck_chip_is_reset():
+    radio = open_radio({})
+    radio.send(DATA)
+    chip.reset()
+    chip.run(500_000)
+    assert not radio.sent()
+    chip.run(200_000)
+    assert radio.sent() and chip.resets == 2
+    assert send(radio, ACK)
+
+
+def check_no_hour_holds_more_than_one_percent():
+    radio = open_radio({})
+    end_us = chip.now_us + 4 * HOUR_US
+    discarded = 0
+    # An idle start, so that a burst straddles the first hour's end.
+    chip.run(HOUR_US - 20_000_000)
+    while chip.now_us < end_us:
+        discarded += not send(radio, DATA if not radio.busy() else ACK)
+        chip.run(777_000)
+    sent = chip.transmissions
+    fullest_us = first = total_us = 0
+    for start_us, airtime_us, _ in sent:
+        total_us += airtime_us
+        while sent[first][0] + sent[first][1] <= start_us + airtime_us - HOUR_US:
+            total_us -= sent[first][1]
+            first += 1
+        fullest_us = max(fullest_us, total_us)
+    assert 35_000_000 < fullest_us <= 36_000_000, fullest_us
+    assert discarded and sum(airtime_us for _, airtime_us, _ in sent) > 100_000_000
+
+
+def check_acks_have_a_reserve_and_the_budget_returns():
+    radio = open_radio({})
+    for pause_us in HOUR_US + 120_000_000, TICKS_PERIOD * 600, 0:
+        chip.transmissions.clear()
+        while not radio.busy():
+            assert send(radio, DATA)
+        assert 24_800_000 < len(chip.transmissions) * radio.airtime_us(len(DATA)) <= 25_200_000
+        acks = 0
+        while send(radio, ACK):
+            acks += 1
+        assert acks * radio.airtime_us(len(ACK)) > 10_600_000
+        chip.run(pause_us)
+
+
+def check_bad_options_are_named():
+    for name, value in (
+        ("spreading_factor", 6),
+        ("bandwidth_khz", 200),
+        ("frequency_khz", 600_000),
+        ("power_dbm", 30),
+        ("duty_cycle_percent", 0),
+    ):
+        try:
+            open_radio({name: value})
+        except ValueError as error:
+            assert name in str(error)
+        else:
+            raise AssertionError(name)
+
+
+globals()["check_" + sys.argv[1]]()
+print("passed")
