@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import signal
 import sys
+import threading
 from typing import Annotated
 
 import typer
@@ -11,6 +12,23 @@ import typer
 from ..errors import RoamsinkError
 from .options import AsJson, Overrides, ScenarioName, load
 from .output import print_json, print_table, span
+
+
+def _set_by_signals() -> threading.Event:
+    """Ending between steps loses no half-read line. A second Ctrl-C does not wait."""
+    stop = threading.Event()
+
+    def on_signal(number: int, _: object) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if not stop.is_set():
+            stop.set()
+
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        # Windows has no SIGHUP, and under nohup it stays ignored.
+        if number is not None and signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, on_signal)
+    return stop
 
 
 def drive(
@@ -46,9 +64,6 @@ def drive(
     """Move the sink whenever it asks: by a MAVLink rover, or by prompting a person."""
     from ..vehicle import driver
 
-    # A terminal that closes must not leave the vehicle driving. Under nohup, carry on.
-    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
-        signal.signal(signal.SIGHUP, signal.default_int_handler)
     journey = driver.drive(
         load(scenario, overrides),
         port,
@@ -57,6 +72,7 @@ def drive(
         arrive_within_m=arrive_within,
         duration_s=duration,
         say=lambda text: print(text, file=sys.stderr, flush=True),
+        stop=_set_by_signals(),
     )
     if as_json:
         print_json(journey.to_json())

@@ -193,7 +193,7 @@ class _Driver:
         if site >= len(self._sites):
             raise Refused("the scenario has no such site")
         limit_s = self._timeout_s or self._usual_limit_s(request)
-        until_s = time.monotonic() + min(limit_s, _READY_S)
+        until_s = time.monotonic() + _READY_S
         for lacking in self._carrier.prepare():
             if time.monotonic() >= until_s:
                 raise Refused(lacking)

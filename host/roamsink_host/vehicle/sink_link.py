@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 RELAY_FILE = "sink.url"
 
 _READ_S = 0.02
+_MOST_BYTES = 1 << 16
 _WRITE_S = 1.0
 _RETRY_S = 0.5
 # A `collect` that was started at the same moment has yet to make its folder.
@@ -50,17 +51,8 @@ class SinkLink:
                 self._open()
             except PortError as error:
                 self._lose(str(error))
-        if self._port is None:
-            time.sleep(_READ_S)
-            return []
-        try:
-            data = self._port.read(1 << 16)
-        except OSError as error:
-            self._lose(f"{self.name}: lost the sink: {error}.")
-            return []
-        if data:
-            self._warned = False
-        records = [record for line in self._lines.feed(data) if (record := parse(line))]
+        time.sleep(_READ_S)
+        records = [record for line in self._lines.feed(self._drain()) if (record := parse(line))]
         for record in records:
             if record.address != frames.SINK and not self._warned_of_mote:
                 self._warned_of_mote = True
@@ -81,8 +73,21 @@ class SinkLink:
             with suppress(OSError):
                 port.close()
 
+    def _drain(self) -> bytes:
+        # Reads that do not wait: one that does loses what it has if the port then goes away.
+        data = b""
+        try:
+            while self._port is not None and len(data) < _MOST_BYTES:
+                if not (more := self._port.read(_MOST_BYTES)):
+                    break
+                data += more
+                self._warned = False
+        except OSError as error:
+            self._lose(f"{self.name}: lost the sink: {error}.")
+        return data
+
     def _open(self) -> None:
-        self._port = open_port(self._relay_url() if self._relayed else self.name, timeout_s=_READ_S)
+        self._port = open_port(self._relay_url() if self._relayed else self.name, timeout_s=0)
         self._lines = Lines()
         self.ever_open = True
         try:

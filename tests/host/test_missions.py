@@ -1,0 +1,100 @@
+import json
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pymavlink import mavwp
+from pymavlink.dialects.v20 import common as mavlink
+
+from roamsink_host.errors import InputError, RoamsinkError
+from roamsink_host.planner.plan import Plan, Stop
+from roamsink_host.scenario import load_scenario
+from roamsink_host.vehicle.geo import Origin
+from roamsink_host.vehicle.missions import check_mission, write_mission
+
+ORIGIN = Origin(-33.9, 151.2)
+# A day; 116 days, which overflows 32 bits of milliseconds; less than a waypoint's own hold.
+ROUTE = [Stop("a", 0, 0, 86_400.4), Stop("b", 300, -40, 1e7), Stop("c", -25.5, 400, 0.6)]
+PLAN = Plan("optimal", 1e7, 1e7, 0.0, ROUTE)
+
+
+@pytest.fixture(scope="module")
+def scenario():
+    return load_scenario("demo", ["origin.latitude_deg=-33.9", "origin.longitude_deg=151.2"])
+
+
+@pytest.mark.parametrize("latitude_deg", [0, 30, -45, 60])
+def test_a_degree_has_its_published_length(latitude_deg):
+    # The usual series for WGS84, good to a few centimetres per degree.
+    angle = math.radians(latitude_deg)
+    north_m = 111_132.954 - 559.822 * math.cos(2 * angle) + 1.175 * math.cos(4 * angle)
+    east_m = 111_412.877 * math.cos(angle) - 93.503 * math.cos(3 * angle)
+    east_m += 0.118 * math.cos(5 * angle)
+    origin = Origin(latitude_deg, 10)
+    assert origin.to_metres(latitude_deg + 0.02, 10) == pytest.approx((0, north_m / 50), abs=0.01)
+    assert origin.to_metres(latitude_deg, 10.02)[0] == pytest.approx(east_m / 50, abs=0.01)
+
+
+@given(st.floats(-89, 89), st.floats(-180, 180), st.floats(-7e4, 7e4), st.floats(-7e4, 7e4))
+def test_metres_survive_a_round_trip_anywhere(latitude_deg, longitude_deg, x_m, y_m):
+    origin = Origin(latitude_deg, longitude_deg)
+    degrees = origin.to_degrees(x_m, y_m)
+    assert abs(degrees[1]) <= 180
+    assert origin.to_metres(*degrees) == pytest.approx((x_m, y_m), abs=1e-3)
+
+
+def check_route(items):
+    """`items` are (command, frame, seven parameters)."""
+    stops = []
+    for command, frame, params in items:
+        if command == mavlink.MAV_CMD_NAV_WAYPOINT:
+            assert frame == mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT and 0 < params[0] < 2**15
+            stops.append([*ORIGIN.to_metres(*params[4:6]), 0])
+        else:
+            assert (command, frame) == (mavlink.MAV_CMD_NAV_DELAY, mavlink.MAV_FRAME_MISSION)
+            assert 0 < params[0] * 1000 < 2**31 and params[1:4] == [-1, -1, -1]
+        stops[-1][2] += params[0]
+    expected = [[stop.x_m, stop.y_m, round(stop.stay_s)] for stop in ROUTE]
+    assert stops == [pytest.approx(stop, abs=0.01) for stop in expected]
+
+
+@pytest.mark.parametrize("name", ["m.waypoints", "m.TXT"])
+def test_pymavlink_reads_the_waypoints_back(scenario, tmp_path, name):
+    write_mission(scenario, PLAN, tmp_path / name)
+    loader = mavwp.MAVWPLoader()
+    loader.load(str(tmp_path / name))
+    home, *items = loader.wpoints
+    assert (home.x, home.y, home.frame, home.current) == (-33.9, 151.2, 0, 1)
+    assert all(item.autocontinue for item in items)
+    keys = ("param1", "param2", "param3", "param4", "x", "y", "z")
+    check_route([(i.command, i.frame, [getattr(i, key) for key in keys]) for i in items])
+
+
+def test_the_plan_file_has_what_qgroundcontrol_requires(scenario, tmp_path):
+    write_mission(scenario, PLAN, tmp_path / "m.plan")
+    whole = json.loads((tmp_path / "m.plan").read_text())
+    assert (whole["fileType"], whole["version"]) == ("Plan", 1) and whole["groundStation"]
+    assert whole["geoFence"] == {"circles": [], "polygons": [], "version": 2}
+    assert whole["rallyPoints"] == {"points": [], "version": 2}
+    mission = whole["mission"]
+    assert mission.keys() >= {"firmwareType", "globalPlanAltitudeMode", "cruiseSpeed", "hoverSpeed"}
+    assert (mission["version"], mission["vehicleType"]) == (2, mavlink.MAV_TYPE_GROUND_ROVER)
+    assert mission["plannedHomePosition"] == [-33.9, 151.2, 0]
+    for number, item in enumerate(mission["items"], 1):
+        assert (item["type"], item["doJumpId"], len(item["params"])) == ("SimpleItem", number, 7)
+        assert item["autoContinue"] is True
+    check_route([(item["command"], item["frame"], item["params"]) for item in mission["items"]])
+
+
+def test_what_cannot_be_a_mission_is_refused(scenario, tmp_path):
+    with pytest.raises(InputError, match=r"m\.kml: .*\.plan"):
+        check_mission(scenario, tmp_path / "m.kml")
+    with pytest.raises(InputError, match=r"\[origin\].*latitude_deg and longitude_deg"):
+        check_mission(load_scenario("demo", ["origin.latitude_deg=1"]), tmp_path / "m.plan")
+    with pytest.raises(RoamsinkError, match="no route"):
+        write_mission(scenario, Plan("infeasible", None, None, None, []), tmp_path / "m.plan")
+    endless = Plan("optimal", 1e15, 1e15, 0.0, [Stop("a", 0, 0, 1e15)])
+    with pytest.raises(InputError, match="too long"):
+        write_mission(scenario, endless, tmp_path / "m.plan")
+    assert not list(tmp_path.iterdir())
