@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import select
 import socket
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -25,6 +26,18 @@ _GATHER_S = 0.05
 # At the end, empty the port's buffer, but do not chase a board that keeps talking.
 _LAST_READS = 64
 _KEEPALIVE = {"TCP_KEEPIDLE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3}
+
+
+def _waiting_bytes(descriptor: int) -> int:
+    """Asking for more than has come fragments the heap, and pyserial will not count a socket's."""
+    if sys.platform == "win32":
+        return _READ_BYTES
+    import fcntl
+    import termios
+
+    count = int.from_bytes(fcntl.ioctl(descriptor, termios.FIONREAD, bytes(4)), sys.byteorder)
+    # Only a read finds out that the port has gone.
+    return min(max(1, count), _READ_BYTES)
 
 
 class Connection:
@@ -54,7 +67,7 @@ class Connection:
             if self._descriptor is None:
                 return bytes(self._port.read(max(1, self._port.in_waiting)))
             ready, _, _ = select.select([self._descriptor], [], [], _POLL_S)
-            return bytes(self._port.read(_READ_BYTES)) if ready else b""
+            return bytes(self._port.read(_waiting_bytes(self._descriptor))) if ready else b""
         except OSError:
             return None
 
