@@ -9,7 +9,7 @@ export UV_PYTHON_INSTALL_DIR ?= $(CURDIR)/.tools/python
 endif
 export PATH := $(abspath $(dir $(UV))):$(PATH)
 
-.PHONY: demo test lint
+.PHONY: demo test lint micropython
 
 demo: $(UV)
 	$(UV) run roamsink compare
@@ -22,6 +22,10 @@ lint: $(UV)
 	$(UV) run ruff format --check .
 	$(UV) run mypy
 	$(UV) run lint-imports
+
+# MicroPython's unix port, for `roamsink testbed`.
+micropython: $(UV)
+	$(UV) run python -m tests.micropython
 
 # Some systems ship Python without pip, and others without venv.
 .tools/uv/bin/uv:

@@ -29,6 +29,10 @@ class Network:
     queue_packets: int = 32
     # GMRE's reading of a site's energy: the motes in range of the "site", or of its "sentinel".
     site_energy: str = "site"
+    # Whether motes send their meter records to the sink, for fields where only it has a cable.
+    report_meters: bool = False
+    # How long the sink waits for word of its arrival; None for a limit that suits the field.
+    move_limit_s: float | None = None
 
     @property
     def packets_per_s(self) -> Floats:

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+
+from roamsink_fw.core.airtime import sx1262_airtime_us, tr1000_airtime_us
 
 
 @dataclass(frozen=True)
 class Profile:
     name: str
-    bit_rate_bps: int
+    # How long a frame of so many bytes takes.
+    airtime_us: Callable[[int], int]
     tx_w: float
     rx_w: float
     # A frame is charged for this multiple of its airtime.
@@ -22,9 +26,12 @@ class Profile:
     energy_j: float
     payload_bytes: int
     rate_bps: float
-
-    def airtime_us(self, frame_bytes: int) -> int:
-        return frame_bytes * 8_000_000 // self.bit_rate_bps
+    # The firmware's module for this radio; None if no board has it.
+    driver: str | None = None
+    # What a scenario may set in that driver.
+    driver_options: tuple[str, ...] = ()
+    # The share of the time for which the driver lets a board send.
+    duty_cycle: float = 1.0
 
     @property
     def charged_tx_w(self) -> float:
@@ -41,9 +48,13 @@ class Profile:
         return self.airtime_us(frame_bytes) * 1e-6 * self.charged_rx_w
 
 
+def _airtime_at_250_kbps_us(frame_bytes: int) -> int:
+    return 32 * frame_bytes
+
+
 PAPER = Profile(
     name="paper",
-    bit_rate_bps=250_000,
+    airtime_us=_airtime_at_250_kbps_us,
     tx_w=14.8e-3,
     rx_w=12.5e-3,
     # The one fitted number: it makes STATIC on the paper's field last the published 7,013,801 s.
@@ -56,4 +67,41 @@ PAPER = Profile(
     rate_bps=0.5,
 )
 
-PROFILES = {profile.name: profile for profile in (PAPER,)}
+TR1000_PICO = Profile(
+    name="tr1000-pico",
+    airtime_us=tr1000_airtime_us,
+    tx_w=14.8e-3,
+    rx_w=12.5e-3,
+    airtime_factor=1.0,
+    # An allowance for MicroPython to decode a frame, and perhaps to collect garbage first.
+    turnaround_us=60_000,
+    sense_us=10_000,
+    max_frame_bytes=100,
+    energy_j=50.0,
+    payload_bytes=32,
+    rate_bps=1.0,
+    driver="tr1000",
+    driver_options=("bit_rate_bps",),
+)
+
+SX1262_PICO = Profile(
+    name="sx1262-pico",
+    airtime_us=sx1262_airtime_us,
+    tx_w=3.3 * 90e-3,
+    rx_w=3.3 * 8.9e-3,
+    airtime_factor=1.0,
+    turnaround_us=60_000,
+    sense_us=10_000,
+    max_frame_bytes=100,
+    energy_j=500.0,
+    payload_bytes=32,
+    rate_bps=0.25,
+    driver="sx1262",
+    driver_options=(
+        *("frequency_khz", "spreading_factor", "bandwidth_khz", "coding_rate", "preamble_symbols"),
+        *("power_dbm", "tcxo_mv", "duty_cycle_percent", "ack_reserve_percent", "max_frame_bytes"),
+    ),
+    duty_cycle=0.01,
+)
+
+PROFILES = {profile.name: profile for profile in (PAPER, TR1000_PICO, SX1262_PICO)}

@@ -5,6 +5,8 @@ from __future__ import annotations
 import zlib
 from typing import Any
 
+import numpy as np
+
 from roamsink_fw.core import config, frames, poll
 
 from .field import Field
@@ -15,6 +17,7 @@ Provisioning = dict[str, Any]
 # Hop counts travel in one byte.
 MAX_HOP_LIMIT = 255
 _MIN_METER_PERIOD_S = 60
+_MIN_MOVE_LIMIT_S = 600
 
 
 def addresses(field: Field) -> list[int]:
@@ -72,6 +75,7 @@ def for_motes(network: Network) -> list[Provisioning]:
             "battery_uj": round(float(energy_j) * 1e6),
             "period_us": round(1e6 / float(packets_per_s)) if packets_per_s else 0,
             "meter_period_us": round(max(4 * network.t_min_s, _MIN_METER_PERIOD_S) * 1e6),
+            "report_meters": network.report_meters,
             "queue_packets": network.queue_packets,
             "near_sites": near,
         }
@@ -79,6 +83,13 @@ def for_motes(network: Network) -> list[Provisioning]:
             addresses(field), network.energy_j, network.packets_per_s, near_sites, strict=True
         )
     ]
+
+
+def _move_limit_s(network: Network) -> float:
+    """By default, time to get there and back with a margin."""
+    field = network.field
+    longest_m = min(field.d_max_m, float(np.linalg.norm(np.ptp(field.sites.xyz_m, axis=0))))
+    return network.move_limit_s or _MIN_MOVE_LIMIT_S + 4 * longest_m / network.speed_mps
 
 
 def for_sink(network: Network, mission: Mission) -> Provisioning:
@@ -89,6 +100,7 @@ def for_sink(network: Network, mission: Mission) -> Provisioning:
         "address": frames.SINK,
         "motes": len(field.motes),
         "t_min_us": round(network.t_min_s * 1e6),
+        "move_limit_us": round(_move_limit_s(network) * 1e6),
         "policy": mission.policy,
         "start_site": mission.start,
         "plan": [[site, round(stay_s * 1e6)] for site, stay_s in mission.plan],

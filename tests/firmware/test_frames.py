@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from roamsink_fw.core import frames
 
 BROADCAST_KINDS = (frames.FLOOD, frames.REPAIR, frames.POLL)
+PAYLOAD_KINDS = (frames.DATA, frames.REPORT)
 
 
 @st.composite
@@ -17,7 +18,7 @@ def messages(draw):
     fields = [draw(st.integers(0, 256 ** struct.calcsize("<" + code) - 1)) for code in codes]
     dst = frames.BROADCAST if kind in BROADCAST_KINDS else draw(st.integers(0, frames.SINK))
     header = (draw(st.integers(0, 255)), dst, draw(st.integers(0, frames.SINK)))
-    payload = draw(st.binary(max_size=64)) if kind == frames.DATA else b""
+    payload = draw(st.binary(max_size=64)) if kind in PAYLOAD_KINDS else b""
     frame = frames.encode(kind, *header, struct.pack(frames.BODY[kind], *fields) + payload)
     return kind, (*header, *fields), frame
 
@@ -57,7 +58,7 @@ def test_a_sound_crc_on_a_body_of_the_wrong_size_is_refused(kind):
         if frames.decode(frame)
     ]
     assert accepted[:1] == list(frames.SIZE_BYTES[kind : kind + 1])
-    assert len(accepted) <= 1 or kind == frames.DATA
+    assert len(accepted) <= 1 or kind in PAYLOAD_KINDS
 
 
 def test_the_wire_format_is_as_documented():

@@ -91,7 +91,14 @@ def test_a_mote_with_a_full_queue_runs_in_64_kb(micropython, compiled, tmp_path,
         "payload_bytes": payload_bytes,
         "queue_packets": default_queue_packets(payload_bytes),
     }
-    net = network(square(5), sites, t_min_s=4000, speed_mps=0.005, **traffic)
+    net = network(
+        square(5),
+        sites,
+        t_min_s=4000,
+        speed_mps=0.005,
+        report_meters=payload_bytes == 32,
+        **traffic,
+    )
     run = Watched(net, "gmre")
     calls = record_calls(run, 2)
     run.advance(30_000)

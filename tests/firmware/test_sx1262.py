@@ -8,7 +8,7 @@ import re
 
 import pytest
 
-from roamsink_fw.board.airtime import sx1262_airtime_us
+from roamsink_fw.core.airtime import sx1262_airtime_us
 
 from ..micropython import ROOT
 from .test_micropython import FIRMWARE, SCRIPTS, output

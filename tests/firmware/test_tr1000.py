@@ -1,6 +1,7 @@
 """The TR1000 driver, with its PIO programs stepped in an emulator."""
 
 import json
+import os
 import random
 import shutil
 import struct
@@ -10,7 +11,7 @@ from itertools import pairwise
 import pytest
 
 from roamsink_fw.board import ask
-from roamsink_fw.board.airtime import tr1000_airtime_us
+from roamsink_fw.core.airtime import tr1000_airtime_us
 
 from .pico import Pico
 from .test_micropython import SCRIPTS, output
@@ -112,7 +113,8 @@ def test_the_clock_locks_from_any_phase_when_pulses_are_too_wide():
 
 
 def test_rtl_433_decodes_the_transmitted_waveform(tmp_path):
-    assert shutil.which("rtl_433"), "install rtl_433 (Debian's package is rtl-433)"
+    if not shutil.which("rtl_433") and not os.environ.get("CI"):
+        pytest.skip("rtl_433 is not installed (Debian's package is rtl-433)")
     frames = [b"\x01\x02\x03\x04hello", ACK, FRAMES[3]]
     lines = [";pulse data", ";version 1", ";timescale 1us"]
     for frame in frames:

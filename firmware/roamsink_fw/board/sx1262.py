@@ -10,7 +10,7 @@ from lora import SX1262
 from machine import SPI, Pin
 from utime import ticks_diff, ticks_ms
 
-from .airtime import sx1262_airtime_us
+from ..core.airtime import sx1262_airtime_us
 from .driver import Driver
 from .duty_cycle import HOUR_MS, DutyCycle
 from .pins import SX1262 as PINS

@@ -9,8 +9,8 @@ from array import array
 import rp2
 from machine import Pin
 
+from ..core.airtime import TR1000_BIT_RATE_BPS, tr1000_airtime_us
 from . import ask, tr1000_pio
-from .airtime import TR1000_BIT_RATE_BPS, tr1000_airtime_us
 from .dma_ring import DmaRing
 from .driver import Driver
 from .pins import TR1000 as PINS

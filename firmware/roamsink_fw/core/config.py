@@ -43,28 +43,9 @@ class MoteConfig(Config):
         # Zero for a mote that only relays.
         self.period_us: int = values["period_us"]
         self.meter_period_us: int = values["meter_period_us"]
+        self.report_meters: bool = values["report_meters"]
         self.queue_packets: int = values["queue_packets"]
         # Each site in radio range, with the sites from which the sink can move to it as a bit mask.
         self.near_sites: list[tuple[int, int]] = [
             (site, int(mask, 16)) for site, mask in values["near_sites"]
         ]
-
-
-class SinkConfig(Config):
-    def __init__(self, values: "dict[str, Any]") -> None:
-        super().__init__(values)
-        self.motes: int = values["motes"]
-        self.t_min_us: int = values["t_min_us"]
-        self.start_site: int = values["start_site"]
-        self.policy: str = values["policy"]
-        self.plan: list[tuple[int, int]] = [(site, stay_us) for site, stay_us in values["plan"]]
-        self.poll_mode: int = values["poll_mode"]
-        # Per site: motes around it, the hops by which a poll must stray to reach them all, and the
-        # adjacent sites as a bit mask.
-        self.sites: dict[int, tuple[int, int, int]] = {
-            site: (expected, detour, int(mask, 16))
-            for site, expected, detour, mask in values["sites"]
-        }
-
-    def adjacent(self, site: int) -> "list[int]":
-        return sites_in(self.sites[site][2]) if site in self.sites else []

@@ -1,4 +1,4 @@
-"""Queues a mote's own and relayed readings, and sends each to a parent drawn anew.
+"""Queues a mote's own and relayed packets, and sends each to a parent drawn anew.
 
 A packet is acknowledged only once it is queued, and leaves the queue only once the next hop has
 acknowledged it, so a bad link delays packets but does not lose them. A full queue refuses relayed
@@ -34,24 +34,25 @@ class Forwarder:
         self._recent = Recent()
         # The rest of the queue is kept for the mote's own readings, which cannot be pushed back.
         self._relay_limit = config.queue_packets - config.queue_packets // 4
-        # (born_us, origin, boot and sequence, hops travelled, payload)
-        self.queue: list[tuple[int, int, int, int, bytes]] = []
+        # (born_us, origin, boot and sequence, hops travelled, payload, frame kind)
+        self.queue: list[tuple[int, int, int, int, bytes, int]] = []
         self.ready_us = NEVER
         self._hold_us = 0
         self._refusals = 0
 
-    def originate(self, now_us: int, number: int, payload: bytes) -> None:
+    def originate(self, now_us: int, kind: int, number: int, payload: bytes) -> None:
         if len(self.queue) >= self._config.queue_packets:
-            self._drop(now_us, "queue_full", self._config.address, number)
+            self._drop(now_us, "queue_full", kind, self._config.address, number)
             return
-        self.queue.append((now_us, self._config.address, number, 0, payload))
+        self.queue.append((now_us, self._config.address, number, 0, payload, kind))
         self.ready_us = self._hold_us
 
     def on_data(self, now_us: int, fields: "tuple[int, ...]", frame: bytes, airtime_us: int) -> int:
         """Take in a data frame, and return the status for its ACK."""
-        _, _, _, _, epoch, rank, age_ms, origin, number, hops = fields
+        first, _, _, _, epoch, rank, age_ms, origin, number, hops = fields
+        kind = first & frames.KIND_MASK
         # The hops tell a retransmission from a packet that a move has sent back this way.
-        key = (origin << 8 | hops) << 32 | number
+        key = (origin << 12 | hops << 4 | kind) << 32 | number
         if key in self._recent.keys:
             return frames.ACCEPTED
         if epoch != self._state.epoch & 0xFF or rank <= self._state.rank:
@@ -60,10 +61,11 @@ class Forwarder:
             return frames.FULL
         self._recent.add(key)
         if hops + 1 >= self._config.hop_limit:
-            self._drop(now_us, "hop_limit", origin, number)
+            self._drop(now_us, "hop_limit", kind, origin, number)
             return frames.ACCEPTED
         payload = frame[frames.PAYLOAD_AT : -frames.CRC_BYTES]
-        self.queue.append((now_us - airtime_us - age_ms * 1000, origin, number, hops + 1, payload))
+        born_us = now_us - airtime_us - age_ms * 1000
+        self.queue.append((born_us, origin, number, hops + 1, payload, kind))
         self.ready_us = self._hold_us
         return frames.ACCEPTED
 
@@ -76,20 +78,24 @@ class Forwarder:
         self._hold_us = until_us + self._rng.below(spread_us)
         self.ready_us = self._hold_us if self.queue else NEVER
 
-    def _drop(self, now_us: int, reason: str, origin: int, number: int) -> None:
+    def _drop(self, now_us: int, reason: str, kind: int, origin: int, number: int) -> None:
+        if kind != frames.DATA:
+            self._trace.write(now_us, trace.LOST, reason, kind)
+            return
         boot = number >> frames.SEQUENCE_BITS
         self._trace.write(now_us, trace.DROP, reason, origin, boot, number & frames.SEQUENCE_MASK)
 
     def start(self, now_us: int) -> None:
         self.ready_us = NEVER
         if self.queue and self._gradient.parents:
-            self._link.submit(now_us, self, frames.DATA, self._gradient.draw_parent())
+            _, _, _, _, payload, kind = self.queue[0]
+            self._link.submit(now_us, self, kind, self._gradient.draw_parent(), payload)
 
     def body(self, now_us: int) -> bytes:
-        born_us, origin, number, hops, payload = self.queue[0]
+        born_us, origin, number, hops, _, _ = self.queue[0]
         age_ms = min((now_us - born_us + 500) // 1000, _MAX_AGE_MS)
         epoch, rank = self._state.epoch & 0xFF, self._state.rank
-        return pack(frames.BODY[frames.DATA], epoch, rank, age_ms, origin, number, hops) + payload
+        return pack(frames.BODY[frames.DATA], epoch, rank, age_ms, origin, number, hops)
 
     def finished(self, now_us: int, dst: int, status: int, epoch: int, rank: int) -> None:
         packet_us = self._timing.packet_us

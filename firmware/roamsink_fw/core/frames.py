@@ -23,6 +23,7 @@ QUERY = 5
 POLL = 6
 ANSWER = 7
 REPLY = 8
+REPORT = 9
 KIND_MASK = 0x0F
 
 # What an ACK says. NO_ACK never goes on the air: it is the link's own verdict.
@@ -48,6 +49,7 @@ BODY = (
     "<HBHHBBB",  # POLL: asker, nonce, site, motes expected, detour, detour left, poll mode
     "<HBHQ",  # ANSWER: asker, nonce, mote, residual_uj
     "<BHQHHHB",  # REPLY: survey, site, residual_uj, weakest mote, heard, expected, hops travelled
+    "<BHIHIB",  # REPORT: as DATA
 )
 
 HEADER_BYTES = 6
@@ -66,10 +68,12 @@ _MARK = VERSION << 5
 _CRC_RESIDUE = 0x2144DF1C
 
 
-def encode(kind: int, sequence: int, dst: int, src: int, body: bytes) -> bytes:
-    """A whole frame around `body`."""
-    frame = pack(_HEADER, _MARK | kind, sequence, dst, src) + body
-    return frame + pack("<I", crc32(frame))
+def encode(
+    kind: int, sequence: int, dst: int, src: int, body: bytes, payload: bytes = b""
+) -> bytes:
+    """A whole frame. The payload is copied only once, since a board's heap has few large gaps."""
+    head = pack(_HEADER, _MARK | kind, sequence, dst, src) + body
+    return b"".join((head, payload, pack("<I", crc32(payload, crc32(head)))))
 
 
 def decode(frame: bytes) -> "tuple[int, ...] | None":
@@ -80,7 +84,7 @@ def decode(frame: bytes) -> "tuple[int, ...] | None":
     if not 0 <= kind < len(BODY):
         return None
     spare_bytes = len(frame) - SIZE_BYTES[kind]
-    if spare_bytes < 0 or (spare_bytes and kind != DATA):
+    if spare_bytes < 0 or (spare_bytes and kind != DATA and kind != REPORT):
         return None
     fields = unpack_from(_LAYOUT[kind], frame)
     if (fields[2] == BROADCAST) != (kind in _BROADCAST_KINDS) or fields[3] == BROADCAST:

@@ -42,11 +42,15 @@ class Link:
         self._state = _IDLE
         self._kind = 0
         self._dst = 0
+        self._payload = b""
         self._sequence = 0
         self._attempts = 0
 
-    def submit(self, now_us: int, sender: "Sender", kind: int, dst: int) -> None:
+    def submit(
+        self, now_us: int, sender: "Sender", kind: int, dst: int, payload: bytes = b""
+    ) -> None:
         self.sender = sender
+        self._payload = payload
         self._kind = kind
         self._dst = dst
         self._sequence = (self._sequence + 1) & 0xFF
@@ -61,7 +65,9 @@ class Link:
         self.due_us = NEVER
         self._attempts += 1
         body = sender.body(now_us)
-        frame = frames.encode(self._kind, self._sequence, self._dst, self._address, body)
+        frame = frames.encode(
+            self._kind, self._sequence, self._dst, self._address, body, self._payload
+        )
         self._tx_us[CLASS_OF[self._kind]] += self._radio.airtime_us(len(frame))
         self._radio.send(frame)
 
@@ -72,6 +78,7 @@ class Link:
     def _finish(self, now_us: int, status: int, epoch: int, rank: int) -> None:
         sender = self.sender
         self.sender = None
+        self._payload = b""
         self._state = _IDLE
         self.due_us = NEVER
         if sender is not None:

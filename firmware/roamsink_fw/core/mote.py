@@ -38,20 +38,27 @@ class Mote(Node):
         self.forwarder = Forwarder(self, config, self.gradient)
         self._senders.append(self.forwarder)
         self._sentinel = Sentinel(self, config, self.residual_uj)
-        self._readings = 0
+        self._battery_uj = config.battery_uj - self.saved.get("used_uj", 0)
+        # Readings and reports are numbered apart, so that a gap in readings is a lost reading.
+        self._sequences = {frames.DATA: 0, frames.REPORT: 0}
         # A random phase, or motes that were switched on together would always collide.
         self._reading_us = rng.below(config.period_us) if config.period_us else NEVER
         self._meter_us = config.meter_period_us
 
     def residual_uj(self) -> int:
-        return max(0, self._config.battery_uj - self.meter.used_uj())
+        return max(0, self._battery_uj - self.meter.used_uj())
 
     def log_meter(self, now_us: int, new_epoch: bool = False) -> None:
         """Write the meter's running totals, with the sink state that holds from now on."""
         state, meter = self.state, self.meter
         marks = (trace.HERE if state.here() else 0) | (trace.NEW_EPOCH if new_epoch else 0)
-        totals = meter.tx_us + meter.rx_us
-        self.trace.write(now_us, trace.METER, state.epoch, state.site, marks, *totals)
+        fields = [state.epoch, state.site, marks] + meter.tx_us + meter.rx_us
+        self.trace.write(now_us, trace.METER, *fields)
+        if self._config.report_meters:
+            # Loaded on demand, to spare the heap of motes that do not report.
+            from . import varints
+
+            self._send(now_us, frames.REPORT, varints.encode([self.boot, now_us // 1000] + fields))
         self._meter_us = now_us + self._config.meter_period_us
 
     def _on_route(self, now_us: int) -> None:
@@ -85,8 +92,11 @@ class Mote(Node):
     def _take_reading(self, now_us: int) -> None:
         size = self._config.payload_bytes
         payload = self._sensor()[:size]
-        sequence = self._readings
-        self._readings = (sequence + 1) & frames.SEQUENCE_MASK
-        self.trace.write(now_us, trace.MADE, sequence)
+        self.trace.write(now_us, trace.MADE, self._sequences[frames.DATA])
+        self._send(now_us, frames.DATA, payload + bytes(size - len(payload)))
+
+    def _send(self, now_us: int, kind: int, payload: bytes) -> None:
+        sequence = self._sequences[kind]
+        self._sequences[kind] = (sequence + 1) & frames.SEQUENCE_MASK
         number = (self.boot & 0xFF) << frames.SEQUENCE_BITS | sequence
-        self.forwarder.originate(now_us, number, payload + bytes(size - len(payload)))
+        self.forwarder.originate(now_us, kind, number, payload)

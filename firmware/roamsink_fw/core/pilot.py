@@ -1,7 +1,9 @@
 """The sink's controller: stay, survey, decide, announce the departure, move, announce the arrival.
 
 Every arrival and departure begins a new epoch, which is saved before it is announced, so that a
-sink that reboots does not count from zero and get ignored.
+sink that reboots does not count from zero and get ignored. However a move ends (refused,
+failed, overdue, or cut off by a reboot) the sink announces itself again. If it cannot tell where it
+is, it does so at NO_SITE, and asks to be taken back to its last site when `t_min` has passed.
 """
 
 from . import frames, trace
@@ -12,16 +14,18 @@ from .timing import NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .config import SinkConfig
     from .node import Node
     from .policies import Policy
     from .ports import Vehicle
+    from .sink_config import SinkConfig
 
 _BOOTING = 0
 _STAYING = 1
 _SURVEYING = 2
 _LEAVING = 3
 _MOVING = 4
+
+_REPEAT_GO_US = 5_000_000
 
 
 class Pilot:
@@ -36,7 +40,7 @@ class Pilot:
         self._phase = _BOOTING
         self._due_us = 0
         self._moves = node.saved.get("moves", 0)
-        self._target = frames.NO_SITE
+        self._overdue_us = NEVER
         node.state.epoch = node.saved.get("epoch", 0)
         node.state.site = node.saved.get("site", config.start_site)
 
@@ -50,23 +54,66 @@ class Pilot:
         self._due_us = NEVER
         if self._phase == _BOOTING:
             self._announce(now_us, True)
-            self._stay(now_us)
+            self._stay(now_us, briefly=self._node.state.site == frames.NO_SITE)
         elif self._phase == _LEAVING:
             self._phase = _MOVING
-            self._vehicle.go(self._target)
+            self._overdue_us = now_us + self._config.move_limit_us
+            self._vehicle.go(self._node.saved["target"], self._node.saved["departure"])
+            self._ask_to_go(now_us)
+        elif self._phase == _MOVING and now_us < self._overdue_us:
+            self._ask_to_go(now_us)
+        elif self._phase == _MOVING:
+            self._attach(now_us, self._node.saved["site"])
+        elif self._node.state.site == frames.NO_SITE:
+            self._leave(now_us, self._node.saved["home"])
         elif self._policy.needs_energy:
             self._phase = _SURVEYING
             self.survey.begin(now_us)
         else:
             self._decide(now_us, {})
 
-    def on_arrived(self, now_us: int, site: int) -> None:
-        if self._phase != _MOVING:
+    def on_moving(self, departure: int) -> None:
+        saved = self._node.saved
+        asked = self._phase == _MOVING and departure == saved["departure"]
+        if asked and saved["site"] != frames.NO_SITE:
+            self._node.save({"site": frames.NO_SITE})
+
+    def on_arrived(self, now_us: int, departure: int, site: int) -> None:
+        node = self._node
+        known = site in self._config.sites or site == frames.NO_SITE
+        if departure != node.saved.get("departure") or self._phase == _LEAVING or not known:
             return
-        self._moves += site == self._target
+        if self._phase == _MOVING or site != node.state.site:
+            self._attach(now_us, site)
+        else:
+            # Whoever says so again has missed the first answer.
+            node.trace.write(now_us, trace.ARRIVE, node.state.epoch, site)
+
+    def _ask_to_go(self, now_us: int) -> None:
+        node = self._node
+        move = (node.saved["departure"], node.state.site, node.saved["target"])
+        node.trace.write(now_us, trace.GO, move[0], move[1], move[2], self._config.field)
+        self._due_us = min(now_us + _REPEAT_GO_US, self._overdue_us)
+
+    def _attach(self, now_us: int, site: int) -> None:
+        saved = self._node.saved
+        # The policy's goal may be reached even after the sink has asked to go back.
+        succeeded = site == saved["goal"]
+        if succeeded:
+            self._moves += 1
+            saved["goal"] = -1
         self._node.state.site = site
         self._announce(now_us, True)
-        self._stay(now_us)
+        self._stay(now_us, briefly=not succeeded)
+
+    def _leave(self, now_us: int, target: int) -> None:
+        node = self._node
+        self._phase = _LEAVING
+        self._due_us = now_us + node.timing.departure_us
+        node.saved["target"] = target
+        if node.state.site != frames.NO_SITE:
+            node.saved["home"] = node.state.site
+        self._announce(now_us, False)
 
     def on_beacon(self, now_us: int, beacon: "tuple[int, ...]") -> None:
         epoch, site, flags, rank = beacon[4:]
@@ -76,7 +123,8 @@ class Pilot:
         if newer(epoch, state.epoch) or (epoch == state.epoch and differs):
             # The motes remember epochs that this sink has forgotten: jump past them.
             state.epoch = epoch
-            self._announce(now_us, state.here())
+            if state.here():
+                self._announce(now_us, True)
             if self._phase == _SURVEYING:
                 self._stay(now_us)
         elif epoch != state.epoch or (state.here() and rank > 1):
@@ -91,20 +139,23 @@ class Pilot:
         state = node.state
         state.epoch = after(state.epoch)
         state.rank = 0 if here else frames.NO_RANK
-        wants = frames.WANTS_SENTINELS if self._policy.needs_energy else 0
-        state.flags = frames.HERE | wants if here else 0
+        state.flags = frames.HERE if here else 0
+        if here and self._policy.needs_energy and state.site != frames.NO_SITE:
+            state.flags |= frames.WANTS_SENTINELS
+        if not here:
+            node.saved["departure"] = state.epoch
         node.save({"epoch": state.epoch, "site": state.site, "moves": self._moves})
         if here:
             node.trace.write(now_us, trace.ARRIVE, state.epoch, state.site)
         else:
-            node.trace.write(now_us, trace.LEAVE, state.epoch, state.site, self._target)
+            node.trace.write(now_us, trace.LEAVE, state.epoch, state.site, node.saved["target"])
         node.outbox.clear()
         self.survey.on_epoch()
         node.announcer.flood(now_us)
 
-    def _stay(self, now_us: int) -> None:
+    def _stay(self, now_us: int, briefly: bool = False) -> None:
         self._phase = _STAYING
-        stay_us = self._policy.stay_us(self._situation())
+        stay_us = 0 if briefly else self._policy.stay_us(self._situation())
         if stay_us is None:
             self._due_us = NEVER
             return
@@ -116,11 +167,10 @@ class Pilot:
     def _decide(self, now_us: int, energy_uj: "dict[int, int]") -> None:
         situation = self._situation()
         situation.energy_uj = energy_uj
-        self._target = self._policy.next_site(situation)
-        if self._target != situation.site:
-            self._phase = _LEAVING
-            self._due_us = now_us + self._node.timing.departure_us
-            self._announce(now_us, False)
+        target = self._policy.next_site(situation)
+        if target != situation.site:
+            self._node.saved["goal"] = target
+            self._leave(now_us, target)
             return
         if self._policy.needs_energy and self.survey.missed_a_site():
             # A new epoch brings new offers, over routes that work now.

@@ -2,8 +2,8 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .config import SinkConfig
     from .rng import Rng
+    from .sink_config import SinkConfig
 
 
 class Situation:

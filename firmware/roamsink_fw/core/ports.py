@@ -30,8 +30,8 @@ if TYPE_CHECKING:
             """One reading. The core cuts or pads it to the payload size."""
 
     class Vehicle(Protocol):
-        def go(self, site: int) -> None:
-            """Start moving the sink. Its `on_arrived` is called when the move ends."""
+        def go(self, site: int, departure: int) -> None:
+            """Move the sink, then call its `on_moving` and `on_arrived` with this `departure`."""
 
     class Sender(Protocol):
         """A part of a node that takes turns at the link."""

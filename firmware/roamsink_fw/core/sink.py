@@ -1,15 +1,15 @@
 """The sink: logs every reading once, and leaves the moving to its pilot."""
 
-from . import dedupe, frames, trace
+from . import dedupe, frames, trace, varints
 from .node import Node
 from .pilot import Pilot
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .config import SinkConfig
     from .policies import Policy
     from .ports import Radio, Store, Vehicle
     from .rng import Rng
+    from .sink_config import SinkConfig
 
 
 class Sink(Node):
@@ -28,21 +28,29 @@ class Sink(Node):
         self._dedupe = dedupe.Dedupe(2 * config.motes)
         self._pilot = Pilot(self, config, policy, vehicle)
 
-    def on_arrived(self, now_us: int, site: int) -> int:
-        """The vehicle has stopped at `site`. Returns when `on_timer` is next wanted."""
+    def on_moving(self, departure: int) -> None:
+        """The vehicle may have left its site."""
+        self._pilot.on_moving(departure)
+
+    def on_arrived(self, now_us: int, departure: int, site: int) -> int:
+        """The vehicle has stopped, at NO_SITE if between sites. Returns the next wake time."""
         self.now_us = now_us
-        self._pilot.on_arrived(now_us, site)
+        self._pilot.on_arrived(now_us, departure, site)
         self._chores_us = self._next_chore_us()
         return self._next_wake(now_us)
 
     def _on_data(self, now_us: int, fields: "tuple[int, ...]", frame: bytes, air_us: int) -> int:
-        _, _, _, _, epoch, _, age_ms, origin, number, hops = fields
+        first, _, _, _, epoch, _, age_ms, origin, number, hops = fields
         if epoch != self.state.epoch & 0xFF:
             self.announcer.repair(now_us)
+        payload = frame[frames.PAYLOAD_AT : -frames.CRC_BYTES]
+        if first & frames.KIND_MASK == frames.REPORT:
+            # Totals are the same however often they are logged, so copies do no harm.
+            self.trace.write(now_us, trace.REPORT, origin, *varints.decode(payload))
+            return frames.ACCEPTED
         boot, sequence = number >> frames.SEQUENCE_BITS, number & frames.SEQUENCE_MASK
         verdict = self._dedupe.admit(origin, boot, sequence)
         if verdict == dedupe.NEW:
-            payload = frame[frames.PAYLOAD_AT : -frames.CRC_BYTES]
             age_ms += (air_us + 500) // 1000
             self.trace.write(
                 now_us, trace.GOT, origin, boot, sequence, hops + 1, age_ms, len(payload), payload

@@ -13,8 +13,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from .config import SinkConfig
     from .node import Node
+    from .sink_config import SinkConfig
 
 _MAX_OFFERS = 3
 _TRIES = 3

@@ -21,8 +21,9 @@ LOST = "lost"  # reason, frame kind
 METER = "meter"  # epoch, site, marks, tx_us per class, rx_us per class
 ARRIVE = "arrive"  # epoch, site
 LEAVE = "leave"  # epoch, site, next site
-GO = "go"  # the departure's epoch, site, next site
+GO = "go"  # the departure's epoch, site, next site, field
 REPORT = "report"  # origin, its boot, its uptime_ms, then the fields of a meter record
+EMPTY = "empty"  # none: the virtual battery has run out
 SENTINEL = "sentinel"  # site, mote
 ENERGY = "energy"  # site, residual_uj, weakest mote, heard, expected
 

@@ -8,14 +8,15 @@ from functools import partial
 import numpy as np
 
 from roamsink_fw.core import frames, policies
-from roamsink_fw.core.config import MoteConfig, SinkConfig
+from roamsink_fw.core.config import MoteConfig
 from roamsink_fw.core.mote import Mote
 from roamsink_fw.core.node import Node
 from roamsink_fw.core.rng import Rng
 from roamsink_fw.core.sink import Sink
+from roamsink_fw.core.sink_config import SinkConfig
 from roamsink_fw.core.timing import NEVER
 
-from .. import geometry, provision
+from .. import provision
 from ..network import Mission, Network
 from ..outcome import Outcome
 from .board import Board, MemoryStore
@@ -47,16 +48,16 @@ class Emulation:
         self._first_dead: int | None = None
 
         self.addresses = provision.addresses(network.field)
-        self._radios = [
-            self.medium.add(address, float(energy_j))
-            for address, energy_j in zip(self.addresses, network.energy_j, strict=True)
-        ]
-        for row, radio in enumerate(self._radios):
-            for other in geometry.neighbours(network.field.links, row):
-                radio.audience[self._radios[other]] = network.loss
+        self._radios = self.medium.add_motes(network, network.energy_j.tolist())
         sink_radio = self.medium.add(frames.SINK)
         self.rover = Rover(
-            network, self.events, sink_radio, self._radios, mission.start, self._on_arrived
+            network,
+            self.events,
+            sink_radio,
+            self._radios,
+            mission.start,
+            self._on_moving,
+            self._on_arrived,
         )
 
         everyone = [*provision.for_motes(network), provision.for_sink(network, mission)]
@@ -92,10 +93,15 @@ class Emulation:
             for reading in _queued(board.node):
                 self.tally.dropped(reading, "power_lost")
 
-    def _on_arrived(self, site: int) -> None:
+    def _on_moving(self, departure: int) -> None:
         board = self.boards.get(frames.SINK)
         if board is not None and isinstance(board.node, Sink):
-            board.wake_at(board.node.on_arrived(board.uptime_us(), site))
+            board.node.on_moving(departure)
+
+    def _on_arrived(self, departure: int, site: int) -> None:
+        board = self.boards.get(frames.SINK)
+        if board is not None and isinstance(board.node, Sink):
+            board.wake_at(board.node.on_arrived(board.uptime_us(), departure, site))
 
     def _on_empty(self, address: int) -> None:
         if self._first_dead is None:
@@ -142,5 +148,6 @@ class Emulation:
 
 def _queued(node: Node) -> Iterator[Reading]:
     if isinstance(node, Mote):
-        for _, origin, number, _, _ in node.forwarder.queue:
-            yield origin, number >> frames.SEQUENCE_BITS, number & frames.SEQUENCE_MASK
+        for _, origin, number, _, _, kind in node.forwarder.queue:
+            if kind == frames.DATA:
+                yield origin, number >> frames.SEQUENCE_BITS, number & frames.SEQUENCE_MASK

@@ -17,6 +17,9 @@ class Events:
         self._added += 1
         heappush(self._heap, (time_us, self._added, action))
 
+    def next_us(self) -> int | None:
+        return self._heap[0][0] if self._heap else None
+
     def run(self, until_us: int, most: int) -> bool:
         """Run at most `most` events. True if more are due by `until_us`."""
         heap = self._heap

@@ -9,12 +9,15 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Protocol
 
 from roamsink_fw.core import frames
 
+from ..geometry import neighbours
+from ..network import Network
 from ..profiles import Profile
+from ..provision import addresses
 from .events import Events
 
 
@@ -40,6 +43,14 @@ class Radio:
         # The radios that hear this one, with the chance that each misses a frame.
         self.audience: dict[Radio, float] = {}
         self.airtime_us = medium.airtime_us.__getitem__
+
+    def join(self, neighbours: list[Radio], loss: float) -> None:
+        """Replace this radio's links, both ways."""
+        for old in self.audience:
+            old.audience.pop(self, None)
+        self.audience = dict.fromkeys(neighbours, loss)
+        for new in neighbours:
+            new.audience[self] = loss
 
     def send(self, frame: bytes) -> None:
         self._medium.transmit(self, frame)
@@ -89,6 +100,15 @@ class Medium:
     def add(self, address: int, battery_j: float = math.inf) -> Radio:
         radio = self.radios[address] = Radio(self, address, battery_j)
         return radio
+
+    def add_motes(self, network: Network, batteries_j: Iterable[float]) -> list[Radio]:
+        """A linked radio for each mote, in the layout's order."""
+        field = network.field
+        radios = [self.add(*mote) for mote in zip(addresses(field), batteries_j, strict=True)]
+        for row, radio in enumerate(radios):
+            for other in neighbours(field.links, row):
+                radio.audience[radios[other]] = network.loss
+        return radios
 
     def transmit(self, sender: Radio, frame: bytes) -> None:
         now_us = self.events.now_us

@@ -17,29 +17,30 @@ class Rover:
         sink: Radio,
         motes: list[Radio],
         start: int,
-        on_arrived: Callable[[int], None],
+        on_moving: Callable[[int], None],
+        on_arrived: Callable[[int, int], None],
     ) -> None:
         self._network = network
         self._events = events
         self._sink = sink
         self._motes = motes
+        self._on_moving = on_moving
         self._on_arrived = on_arrived
         self._moving = False
         # (time of arrival in seconds, place)
         self.path: list[tuple[float, int]] = []
         self._park(start)
 
-    def go(self, site: int) -> None:
+    def go(self, site: int, departure: int) -> None:
         if self._moving:
             return
         self._moving = True
-        for mote in self._sink.audience:
-            mote.audience.pop(self._sink, None)
-        self._sink.audience = {}
+        self._sink.join([], 0)
+        self._events.at(self._events.now_us, lambda: self._on_moving(departure))
 
         def arrive() -> None:
             self._park(site)
-            self._on_arrived(site)
+            self._on_arrived(departure, site)
 
         travel_s = self._network.travel_s(self.path[-1][1], site)
         self._events.at(self._events.now_us + round(travel_s * 1e6), arrive)
@@ -47,6 +48,5 @@ class Rover:
     def _park(self, place: int) -> None:
         self._moving = False
         self.path.append((self._events.now_us / 1e6, place))
-        for row in self._network.field.around[place]:
-            mote = self._motes[row]
-            mote.audience[self._sink] = self._sink.audience[mote] = self._network.loss
+        around = [self._motes[row] for row in self._network.field.around[place]]
+        self._sink.join(around, self._network.loss)

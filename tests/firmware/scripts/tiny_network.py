@@ -9,10 +9,11 @@ import sys
 from binascii import hexlify
 
 from roamsink_fw.core import policies
-from roamsink_fw.core.config import MoteConfig, SinkConfig
+from roamsink_fw.core.config import MoteConfig
 from roamsink_fw.core.mote import Mote
 from roamsink_fw.core.rng import Rng
 from roamsink_fw.core.sink import Sink
+from roamsink_fw.core.sink_config import SinkConfig
 from roamsink_fw.core.trace import Trace
 
 with open(sys.argv[1]) as file:
@@ -63,12 +64,12 @@ class Board:
 
         at(self.sending_until_us, end)
 
-    def go(self, site):
+    def go(self, site, departure):
         clock["site"] = None
 
         def arrive(now_us):
             clock["site"] = site
-            self.wake(self.node.on_arrived(now_us, site))
+            self.wake(self.node.on_arrived(now_us, departure, site))
 
         at(clock["now_us"] + 150_000_000, arrive)
 

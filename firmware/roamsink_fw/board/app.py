@@ -1,0 +1,113 @@
+"""What main.py runs: reads the provisioning, and puts the core and the hardware together."""
+
+import gc
+import json
+import os
+import sys
+
+import machine
+import utime
+
+from ..core.config import MoteConfig
+from ..core.rng import Rng
+from ..core.trace import Trace
+from .console import Console
+from .loop import Loop
+from .pace import Pace
+from .store import FlashStore
+from .watchdog import Watchdog
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .driver import Driver
+
+PROVISIONING = "roamsink.json"
+
+_BACKLOG_BYTES = {"mote": 4096, "sink": 24_576}
+# Long enough that a board which keeps crashing neither wears its flash nor shuts `flash` out.
+_CRASH_PAUSE_S = 10
+_GC_THRESHOLD_BYTES = 16_384
+
+
+class _HostVehicle:
+    def go(self, site: int, departure: int) -> None:
+        """Nothing to do here: `roamsink drive` acts on the `go` records in the sink's log."""
+
+
+def _open_store(values: "dict[str, Any]") -> FlashStore:
+    """A new run starts with a full battery and at the first site, but counts on."""
+    store = FlashStore()
+    saved = store.load()
+    if saved.get("run") != values["run"]:
+        boot = max(saved.get("boot", 0), values["boots_before"])
+        store.save({"run": values["run"], "boot": boot, "epoch": saved.get("epoch", 0)})
+    return store
+
+
+def _open_radio(values: "dict[str, Any]") -> "tuple[Driver, Pace]":
+    if hasattr(machine, "MEDIUM"):
+        from .stream import StreamPace, StreamRadio
+
+        radio = StreamRadio(machine.MEDIUM, values["address"])
+        return radio, StreamPace(radio)
+    name = "roamsink_fw.board." + values["radio"]["driver"]
+    __import__(name)
+    driver: Driver = sys.modules[name].open_radio(values["radio"])
+    return driver, Pace(driver)
+
+
+def _run(values: "dict[str, Any]", driver: "Driver", pace: Pace, watchdog: Watchdog) -> None:
+    console = Console(sys.stdin.buffer, sys.stdout.buffer, _BACKLOG_BYTES[values["role"]])
+    loop = Loop(driver, pace, console, watchdog.feed)
+    rng = Rng(machine.unique_id() + os.urandom(8))
+    store, log = _open_store(values), Trace(console.log)
+    # Each role loads only its own half of the core.
+    if values["role"] == "sink":
+        from ..core.policies import BY_NAME
+        from ..core.sink import Sink
+        from ..core.sink_config import SinkConfig
+
+        config = SinkConfig(values)
+        policy = BY_NAME[config.policy](config)
+        sink = Sink(config, driver, rng, store, log, policy, _HostVehicle())
+        _collect_less_often()
+        loop.run_sink(sink)
+    else:
+        from ..core.mote import Mote
+        from .battery import Battery
+        from .sensor import open_sensor
+
+        mote = Mote(MoteConfig(values), driver, rng, store, log, open_sensor(values["own_sensor"]))
+        _collect_less_often()
+        loop.run_mote(mote, Battery(mote, values["battery_uj"], values["virtual_battery"]))
+
+
+def _collect_less_often() -> None:
+    """What lives long is in place now, and a collection takes milliseconds."""
+    if hasattr(gc, "threshold"):
+        gc.threshold(_GC_THRESHOLD_BYTES)
+
+
+def main() -> None:
+    """Run until Ctrl-C. After a crash, show the traceback and reset the board."""
+    try:
+        with open(PROVISIONING) as file:
+            values = json.load(file)
+    except (OSError, ValueError):
+        print("This board has no sound %s. Run `roamsink flash`." % PROVISIONING)
+        return
+    watchdog, pace = Watchdog(), None
+    try:
+        driver, pace = _open_radio(values)
+        _run(values, driver, pace, watchdog)
+    except Exception as error:
+        print()
+        sys.print_exception(error)  # type: ignore[attr-defined]
+    finally:
+        watchdog.stop()
+        if pace is not None:
+            pace.close()
+    utime.sleep(_CRASH_PAUSE_S)
+    machine.reset()

@@ -1,0 +1,28 @@
+"""The sink's provisioning, kept apart so that motes spend no heap on it."""
+
+from .config import Config, sites_in
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class SinkConfig(Config):
+    def __init__(self, values: "dict[str, Any]") -> None:
+        super().__init__(values)
+        self.motes: int = values["motes"]
+        self.t_min_us: int = values["t_min_us"]
+        self.move_limit_us: int = values["move_limit_us"]
+        self.start_site: int = values["start_site"]
+        self.policy: str = values["policy"]
+        self.plan: list[tuple[int, int]] = [(site, stay_us) for site, stay_us in values["plan"]]
+        self.poll_mode: int = values["poll_mode"]
+        # Per site: motes around it, the hops by which a poll must stray to reach them all, and the
+        # adjacent sites as a bit mask.
+        self.sites: dict[int, tuple[int, int, int]] = {
+            site: (expected, detour, int(mask, 16))
+            for site, expected, detour, mask in values["sites"]
+        }
+
+    def adjacent(self, site: int) -> "list[int]":
+        return sites_in(self.sites[site][2]) if site in self.sites else []
