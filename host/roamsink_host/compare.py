@@ -129,7 +129,8 @@ def compare(
         if not plan.route:
             log.warning("OPT has no route. %s", plan.reason)
     runnable = [name for name in names if name != "opt" or (plan and plan.route)]
-    runs = [run for name in runnable for run in runs_of(mission_for(scenario, name, plan))]
+    missions = [mission_for(scenario, name, plan if name == "opt" else None) for name in runnable]
+    runs = [run for mission in missions for run in runs_of(mission)]
     outcomes = list(zip(runs, run_all(runs, cores, progress) if runs else [], strict=True))
     results = [
         Result.of(name, routing, [outcome for run, outcome in outcomes if run.label == name])

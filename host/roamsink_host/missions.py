@@ -57,6 +57,8 @@ def mission_for(scenario: Scenario, policy: str, plan: Plan | None = None) -> Mi
     """The mission for a policy. For "opt" the route is `plan`, or is solved for here."""
     field = scenario.network.field
     policy = known("policy", policy, POLICIES)
+    if plan is not None and policy != "opt":
+        raise InputError(f"A plan is followed by the policy opt, not by {policy}.")
     if policy == "static":
         return Mission(policy, best_static_place(scenario.network)[0])
     if policy != "opt":

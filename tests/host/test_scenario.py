@@ -68,6 +68,8 @@ def test_a_site_that_misses_motes_is_left_out_with_a_warning(tmp_path, caplog):
         ('[motes]\ngrid = "5x5"\nrandom = 9', "line 3: give only one of"),
         ('[motes]\nlayout = "gone.txt"', "line 2: motes.layout: no such file"),
         ("[motes]\npayload_bytes = 9000", "hold at most 2024"),
+        ('motes.payload_bytes = 512\nradio.profile = "tr1000-pico"', "hold at most 76"),
+        ('[radio]\nprofile = "sx1262-pico"\noptions = {tcxo = 0}', "Did you mean tcxo_mv?"),
         ("[motes]\nrate_bps = 0", "no mote sends anything"),
         ("[motes]\nrate_bps = 1e9", "more than its radio can send"),
         ("[motes]\nrange_m = 20", "A range_m of 21.06 would connect it"),
@@ -88,3 +90,9 @@ def test_a_bad_scenario_is_refused_with_its_line(tmp_path, text, message):
 def test_a_bad_override_is_named(override):
     with pytest.raises(InputError, match=f"^--set {override}: "):
         load_scenario("demo", [override])
+
+
+def test_a_real_profile_brings_its_own_payload_and_warns_of_its_airtime_limit(tmp_path, caplog):
+    network = load(tmp_path, '[radio]\nprofile = "sx1262-pico"').network
+    assert (network.payload_bytes, network.report_meters) == (32, True)
+    assert "limited to 1 %" in caplog.text

@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, RoamsinkError
-from . import planning, running
+from . import collecting, driving, flashing, planning, running
 from .output import Warnings, say_error
 
 app = typer.Typer(
@@ -24,7 +24,17 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (running.compare, running.emulate, planning.costs, planning.plan):
+for command in (
+    running.compare,
+    running.emulate,
+    planning.costs,
+    planning.plan,
+    flashing.flash,
+    collecting.collect,
+    collecting.readings,
+    driving.drive,
+    flashing.testbed,
+):
     app.command()(command)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
 ScenarioName = Annotated[
     str,
     typer.Argument(
-        metavar="SCENARIO", help="A TOML file, or demo, paper-4x4, paper-6x6 or paper-8x8."
+        metavar="SCENARIO", help="A TOML file, or demo, testbed, paper-4x4, paper-6x6 or paper-8x8."
     ),
 ]
 Overrides = Annotated[
@@ -22,6 +23,9 @@ Overrides = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
 Routing = Annotated[str, typer.Option(help="How motes pick parents: uniform.")]
+PlanFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The route for opt, from `plan --out`.")
+]
 TimeLimit = Annotated[float, typer.Option(metavar="S", help="Seconds that the solver may take.")]
 
 

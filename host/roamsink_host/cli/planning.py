@@ -54,6 +54,10 @@ def plan(
     ] = None,
     time_limit: TimeLimit = 60,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the plan as JSON.")] = None,
+    missions: Annotated[
+        list[Path] | None,
+        typer.Option("--mission", metavar="FILE", help="Save a .plan or a WPL 110 .waypoints."),
+    ] = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
@@ -61,8 +65,11 @@ def plan(
     from ..costs import read_costs
     from ..files.text import write_json
     from ..planner import plan_route
+    from ..vehicle.missions import check_mission, write_mission
 
     loaded = load(scenario, overrides)
+    for mission in missions or ():
+        check_mission(loaded, mission)
     table = None if costs is None else read_costs(loaded, costs)
     with showing_progress() as progress:
         progress("solving", 0)
@@ -90,3 +97,5 @@ def plan(
         )
     if out is not None:
         write_json(out, found.to_json())
+    for mission in missions or ():
+        write_mission(loaded, found, mission)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .options import AsJson, Overrides, Routing, ScenarioName, Seed, TimeLimit, load
+from .options import AsJson, Overrides, PlanFile, Routing, ScenarioName, Seed, TimeLimit, load
 from .output import print_json, print_table, showing_progress, span
 
 if TYPE_CHECKING:
@@ -62,6 +62,7 @@ def emulate(
     policy: Annotated[str, typer.Option(help="static, rm, gmre or opt.")],
     scenario: ScenarioName = "demo",
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the trace here.")] = None,
+    plan: PlanFile = None,
     routing: Routing = "uniform",
     seed: Seed = 1,
     duration: Annotated[
@@ -72,11 +73,20 @@ def emulate(
 ) -> None:
     """One run of the firmware. Writes the trace that boards would write."""
     from ..emulate import emulate as run
+    from ..planner.saved import read_plan
 
     loaded = load(scenario, overrides)
+    route = None if plan is None else read_plan(loaded, plan)
     with showing_progress() as progress:
         emulated = run(
-            loaded, policy, out, routing=routing, seed=seed, duration_s=duration, progress=progress
+            loaded,
+            policy,
+            out,
+            routing=routing,
+            seed=seed,
+            duration_s=duration,
+            plan=route,
+            progress=progress,
         )
     if as_json:
         print_json(emulated.to_json())

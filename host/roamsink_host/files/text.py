@@ -81,3 +81,19 @@ def write_json(path: Path, value: dict[str, Any]) -> None:
 def make_folder(path: Path) -> None:
     with explained(path, "make this folder"):
         path.mkdir(parents=True, exist_ok=True)
+
+
+def read_json(path: Path, max_bytes: int, version: int) -> dict[str, Any]:
+    """A JSON object whose `version`, if it has one, is at most `version`."""
+    try:
+        values = json.loads(read_text(path, max_bytes))
+    except json.JSONDecodeError as error:
+        raise InputError.at(path, error.lineno, f"this is not valid JSON: {error.msg}.") from None
+    except (RecursionError, ValueError):
+        values = None
+    if not isinstance(values, dict):
+        raise InputError.at(path, None, "this is not a JSON object.")
+    found = values.get("version", version)
+    if not isinstance(found, int) or found > version:
+        raise InputError.at(path, None, f"version {found} is newer than this Roamsink reads.")
+    return values

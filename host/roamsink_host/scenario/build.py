@@ -14,6 +14,7 @@ from roamsink_fw.core import frames
 from roamsink_sim import geometry
 from roamsink_sim.field import CENTRE_ID, DisconnectedError, Field
 from roamsink_sim.geometry import Floats, Points
+from roamsink_sim.model.loads import uniform_loads
 from roamsink_sim.network import Network, default_queue_packets
 from roamsink_sim.profiles import PROFILES, Profile
 
@@ -48,6 +49,7 @@ def load_scenario(scenario: str | Path = "demo", overrides: Sequence[str] = ()) 
     profile = _profile(source)
     payload_bytes = _payload_bytes(source, profile)
     layout = _motes(source)
+    report_meters = settings.motes.report_meters
     network = Network(
         field=_field(source, layout.points),
         profile=profile,
@@ -59,8 +61,11 @@ def load_scenario(scenario: str | Path = "demo", overrides: Sequence[str] = ()) 
         loss=settings.radio.loss,
         queue_packets=settings.motes.queue_packets or default_queue_packets(payload_bytes),
         site_energy=settings.sink.site_energy,
+        report_meters=bool(profile.driver) if report_meters is None else report_meters,
+        move_limit_s=settings.sink.move_limit_s,
     )
     _check_rates(source, network)
+    _check_duty_cycle(network)
     return Scenario(source.name, settings, network)
 
 
@@ -72,7 +77,12 @@ def _profile(source: Source) -> Profile:
     name = source.settings.radio.profile
     if name.lower() not in PROFILES:
         raise source.error("radio.profile", f"unknown profile {name!r}. {suggest(name, PROFILES)}")
-    return PROFILES[name.lower()]
+    profile = PROFILES[name.lower()]
+    for option in source.settings.radio.options:
+        if option not in profile.driver_options:
+            hint = suggest(option, profile.driver_options) if profile.driver else "It has none."
+            raise source.error("radio.options", f"profile {name} has no option {option}. {hint}")
+    return profile
 
 
 def _payload_bytes(source: Source, profile: Profile) -> int:
@@ -153,3 +163,19 @@ def _check_rates(source: Source, network: Network) -> None:
             mote = network.field.motes.ids[row]
             cause = f"mote {mote}'s rate_bps of {network.rate_bps[row]:g} is {why}."
             raise source.error("motes.rate_bps", cause)
+
+
+def _check_duty_cycle(network: Network) -> None:
+    profile = network.profile
+    if profile.duty_cycle >= 1:
+        return
+    loads = uniform_loads(network.field, network.field.central_site, network.packets_per_s)
+    data_us = profile.airtime_us(frames.SIZE_BYTES[frames.DATA] + network.payload_bytes)
+    ack_us = profile.airtime_us(frames.SIZE_BYTES[frames.ACK])
+    share = max(loads.max() * (data_us + ack_us), network.packets_per_s.sum() * ack_us) / 1e6
+    if share > profile.duty_cycle:
+        log.warning(
+            "The busiest board would send %.1f %% of the time, but %s is limited to %g %%. Boards "
+            "keep to that limit and would drop readings; the emulator does not. Lower the rate.",
+            *(100 * share, profile.name, 100 * profile.duty_cycle),
+        )

@@ -65,6 +65,7 @@ class Sink(Section):
 
 class Radio(Section):
     profile: str = "paper"
+    options: dict[str, int | float] = {}
     loss: float = Field(default=0.0, ge=0, lt=1)
 
 

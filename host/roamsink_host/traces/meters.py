@@ -32,7 +32,7 @@ class Meters:
     place: NDArray[np.uint32]
     marks: NDArray[np.uint32]
     uptime_s: Floats
-    # Data and route repair, which go on as long as the sink stays.
+    # Data and upkeep, which go on as long as the sink stays.
     staying_j: Floats
     # Arrival and departure floods.
     route_j: Floats
@@ -63,12 +63,15 @@ def read_meters(scenario: Scenario, reader: Reader) -> Meters:
                 "Give the scenario, and any --set, that the trace was made with."
             )
             raise InputError.at(reader.path, None, cause)
-        if kind != trace.METER:
-            continue
-        if address not in rows:
-            strangers.add(address)
+        if kind != trace.METER and kind != trace.REPORT:
             continue
         try:
+            if kind == trace.REPORT:
+                address, boot, uptime_ms = map(int, fields[:3])
+                fields = fields[3:]
+            if address not in rows:
+                strangers.add(address)
+                continue
             epoch, place, marks, *times_us = map(int, fields[: 3 + 2 * _CLASSES])
             key = array("I", (rows[address], boot, epoch, place, marks))
             used_j = [
@@ -88,6 +91,12 @@ def read_meters(scenario: Scenario, reader: Reader) -> Meters:
     whole = np.frombuffer(keys, dtype=np.uint32).reshape(-1, 5)
     real = np.frombuffer(values).reshape(-1, 4)
     order = np.lexsort((real[:, 2], real[:, 0], whole[:, 1], whole[:, 0]))
+    # A record may come both from the mote's own log and from the sink's.
+    repeated = np.ones(max(0, len(order) - 1), dtype=bool)
     for column in (*whole.T, *real.T):
         column[:] = column[order]
-    return Meters(*whole.T, *real.T)
+        repeated &= column[1:] == column[:-1]
+    kept = np.flatnonzero(np.insert(~repeated, 0, True)[: len(order)])
+    for column in (*whole.T, *real.T):
+        column[: len(kept)] = column[kept]
+    return Meters(*whole[: len(kept)].T, *real[: len(kept)].T)

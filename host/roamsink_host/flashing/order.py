@@ -1,0 +1,71 @@
+"""What a fleet is to run, and so what each of its boards is told."""
+
+from __future__ import annotations
+
+import json
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from roamsink_sim import provision
+
+from ..errors import InputError
+from ..missions import check_depth, mission_for
+from ..planner import Plan
+from ..scenario import Scenario
+from . import image
+from .fleet import SINK, Fleet
+
+# A replacement board counts its boots on from a multiple of this.
+_BOOTS_PER_BOARD = 101
+
+
+@dataclass(frozen=True, eq=False)
+class Order:
+    scenario: Scenario
+    policy: str = "gmre"
+    # The route for the policy "opt"; solved for if None.
+    plan: Plan | None = None
+    # A module with read(), in place of the chip's temperature.
+    sensor: Path | None = None
+    # Whether a mote falls silent once it has spent energy_j.
+    virtual_battery: bool = True
+
+    @cached_property
+    def provisioning(self) -> dict[str, provision.Provisioning]:
+        """By mote id, the sink first."""
+        network = self.scenario.network
+        if SINK in network.field.motes.ids:
+            raise InputError.at(self.scenario.name, None, f"rename the mote called {SINK!r}.")
+        check_depth(self.scenario)
+        sink = provision.for_sink(network, mission_for(self.scenario, self.policy, self.plan))
+        return {
+            SINK: sink,
+            **dict(zip(network.field.motes.ids, provision.for_motes(network), strict=True)),
+        }
+
+    @cached_property
+    def sensor_py(self) -> bytes | None:
+        return None if self.sensor is None else image.sensor_hook(Path(self.sensor))
+
+    def own_files(self, name: str, fleet: Fleet) -> dict[str, bytes]:
+        """What a board gets besides the firmware package."""
+        values = dict(self.provisioning[name])
+        # The sink's saved site and step mean nothing on another field or route.
+        course = [values.get(key) for key in ("field", "policy", "plan")] if name == SINK else []
+        values |= {
+            "id": name,
+            "run": zlib.crc32(json.dumps([fleet.run, name, course]).encode()) >> 2,
+            "boots_before": _BOOTS_PER_BOARD * fleet.replaced.get(name, 0),
+            "radio": {
+                **self.scenario.settings.radio.options,
+                "driver": self.scenario.network.profile.driver,
+            },
+        }
+        files = {}
+        if name != SINK:
+            values |= {"virtual_battery": self.virtual_battery, "own_sensor": bool(self.sensor)}
+            files = {} if self.sensor_py is None else {image.SENSOR: self.sensor_py}
+        text = json.dumps(values, separators=(",", ":"))
+        return {**files, image.PROVISIONING: text.encode(), image.MAIN: image.MAIN_PY}

@@ -1,0 +1,84 @@
+"""From blank boards to a plan, by the commands that a user types."""
+
+import csv
+import json
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import pytest
+
+
+def wait_for(condition, what):
+    deadline_s = time.monotonic() + 240
+    while not condition():
+        assert time.monotonic() < deadline_s, f"gave up waiting for {what}"
+        time.sleep(0.1)
+
+
+@contextmanager
+def running(folder, name, *arguments):
+    """A command in the background, whose JSON is in NAME.json once it has been stopped."""
+    command = [sys.executable, "-m", "roamsink_host", name, *map(str, arguments), "--json"]
+    with (folder / f"{name}.json").open("w") as out:
+        process = subprocess.Popen(command, cwd=folder, stdout=out)
+    try:
+        yield
+    finally:
+        process.terminate()
+        assert process.wait(60) == 0
+
+
+def measured_w(path):
+    rows = csv.DictReader(path.read_text().splitlines())
+    return {(r["mote"], r["site"]): float(r["c_w"]) for r in rows if r["source"] == "measured"}
+
+
+def test_flash_collect_drive_costs_and_plan_on_a_virtual_testbed(roamsink, tmp_path, micropython):
+    def result(*arguments):
+        done = roamsink(*arguments, "--json")
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
+
+    def sink_log():
+        return b"".join(path.read_bytes() for path in sorted(tmp_path.glob("trace/raw/sink*")))
+
+    def reported_last_move():
+        """Whether four moves are over, and every mote's report of that has reached the sink."""
+        reports = [line.split() for line in sink_log().splitlines() if b" report " in line]
+        return len({words[6] for words in reports if len(words) > 9 and int(words[9]) >= 9}) == 9
+
+    (tmp_path / "hook.py").write_text("def read():\n    return 'wet 7'\n")
+    options = ("--out", "bed", "--speed", 1000, "--micropython", micropython)
+    with running(tmp_path, "testbed", *options):
+        wait_for((tmp_path / "bed" / "testbed.json").exists, "the testbed")
+        bed = json.loads((tmp_path / "bed" / "testbed.json").read_text())
+        flashed = result("flash", "testbed", "--port", "bed/ports", "--sensor", "hook.py")
+        assert [board["id"] for board in flashed["boards"]] == ["sink", *"123456789"]
+        with (
+            running(tmp_path, "collect", *bed["ports"], "--out", "trace"),
+            running(tmp_path, "drive", "testbed", "--port", "trace", "--vehicle", bed["vehicle"]),
+        ):
+            wait_for(reported_last_move, "four moves")
+
+    moves = json.loads((tmp_path / "drive.json").read_text())["moves"]
+    assert sum(move["outcome"] == "arrived" for move in moves) >= 3
+    assert b" energy " in sink_log()
+
+    (tmp_path / "alone").mkdir()
+    (tmp_path / "alone" / "sink.log").write_bytes(sink_log())
+    result("costs", "testbed", "--trace", "trace", "--out", "all.csv")
+    result("costs", "testbed", "--trace", "alone", "--out", "alone.csv")
+    from_all, from_sink = measured_w(tmp_path / "all.csv"), measured_w(tmp_path / "alone.csv")
+    assert len(from_sink) >= 18
+    assert from_sink == pytest.approx({pair: from_all[pair] for pair in from_sink}, rel=0.05)
+
+    plan = result("plan", "testbed", "--costs", "alone.csv", "--mission", "route.plan")
+    assert plan["status"] == "optimal" and len(plan["route"]) > 1
+    assert json.loads((tmp_path / "route.plan").read_text())["fileType"] == "Plan"
+
+    result("readings", "trace", "--out", "readings.csv")
+    readings = list(csv.DictReader((tmp_path / "readings.csv").read_text().splitlines()))
+    assert {row["mote"] for row in readings} == set("123456789")
+    assert {row["value"] for row in readings} == {"wet 7"}
