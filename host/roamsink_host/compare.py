@@ -12,11 +12,11 @@ from roamsink_sim.network import Mission
 
 from . import limits
 from .costs import analytic_costs
-from .errors import InputError
+from .errors import InputError, known
 from .files.tables import write_csv
 from .files.text import write_json
-from .missions import POLICIES, ROUTINGS, best_static_place, check_depth, known, mission_for
-from .planner import Plan, Problem, fixed_routing_bound_s, plan_route
+from .missions import POLICIES, ROUTINGS, best_static_place, check_depth, mission_for
+from .planner import Plan, Problem, any_routing_bound_s, fixed_routing_bound_s, plan_route
 from .planner.plan import DEFAULT_TIME_LIMIT_S
 from .results import Result
 from .runs import Progress, Run, count_cores, quiet, run_all, warn_if_long
@@ -25,7 +25,7 @@ from .scenario import Scenario
 log = logging.getLogger(__name__)
 
 VERSION = 1
-ENGINES = ("emulator",)
+ENGINES = ("emulator", "model")
 DEFAULT_SEEDS = 3
 
 _CSV_COLUMNS = (
@@ -94,6 +94,7 @@ def compare(
     seeds: int = DEFAULT_SEEDS,
     seed: int = 1,
     jobs: int | None = None,
+    visits: int | None = 1,
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     progress: Progress = quiet,
 ) -> Comparison:
@@ -119,22 +120,27 @@ def compare(
         return [Run(mission.policy, network, mission, each, guess_s) for each in all_seeds]
 
     # Before planning, which may itself take a while.
-    warn_if_long([run for name in names for run in runs_of(Mission(name, static_place))], cores)
+    if engine == "emulator":
+        warn_if_long([run for name in names for run in runs_of(Mission(name, static_place))], cores)
 
     plan = None
     if "opt" in names:
         progress("plan", 0.0)
-        plan = plan_route(scenario, costs, time_limit_s)
+        plan = plan_route(scenario, costs, time_limit_s, visits=visits)
         progress("plan", 1.0)
         if not plan.route:
             log.warning("OPT has no route. %s", plan.reason)
     runnable = [name for name in names if name != "opt" or (plan and plan.route)]
     missions = [mission_for(scenario, name, plan if name == "opt" else None) for name in runnable]
     runs = [run for mission in missions for run in runs_of(mission)]
-    outcomes = list(zip(runs, run_all(runs, cores, progress) if runs else [], strict=True))
+    outcomes = list(zip(runs, run_all(runs, cores, progress, engine), strict=True))
     results = [
         Result.of(name, routing, [outcome for run, outcome in outcomes if run.label == name])
         for name in names
     ]
+    progress("bounds", 0.0)
+    any_routing_s = any_routing_bound_s(network, time_limit_s)
     static_site = network.field.places.ids[static_place]
-    return Comparison(scenario, engine, all_seeds, results, bound_s, None, static_site, plan)
+    return Comparison(
+        scenario, engine, all_seeds, results, bound_s, any_routing_s, static_site, plan
+    )

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from roamsink_sim.field import CENTRE_ID, Field
 from roamsink_sim.geometry import Floats
 from roamsink_sim.model import power
+from roamsink_sim.model.loads import LOADS
 
 from . import limits
-from .errors import InputError
+from .errors import InputError, known
 from .files.tables import Columns, Table, write_csv
 from .scenario import Scenario
 
@@ -93,16 +94,16 @@ class Costs:
                 ]
 
 
-def analytic_costs(scenario: Scenario) -> Costs:
-    """Costs worked out from the layout, for uniformly drawn parents."""
-    network = scenario.network
-    c_w, f_j = power.data_power_w(network), power.visit_energy_j(network)
+def analytic_costs(scenario: Scenario, routing: str = "uniform") -> Costs:
+    """Costs worked out from the layout, for "uniform" parents or for "geographic" routing."""
+    network, routing = scenario.network, known("routing", routing, tuple(LOADS))
+    c_w, f_j = power.data_power_w(network, routing), power.visit_energy_j(network)
     return Costs(network.field, Estimates.analytic(c_w), Estimates.analytic(f_j))
 
 
-def read_costs(scenario: Scenario, path: Path) -> Costs:
+def read_costs(scenario: Scenario, path: Path, routing: str = "uniform") -> Costs:
     """Read a cost file. What it leaves out is unknown, and is filled from the analytic model."""
-    costs = analytic_costs(scenario)
+    costs = analytic_costs(scenario, routing)
     field = costs.field
     motes = {mote: row for row, mote in enumerate(field.motes.ids)}
     places = {place: column for column, place in enumerate(field.places.ids)}
@@ -114,8 +115,8 @@ def read_costs(scenario: Scenario, path: Path) -> Costs:
         mote, site = row.text("mote"), row.text("site")
         if site not in places and site in (*field.left_out.ids, CENTRE_ID):
             continue
-        for kind, name, known in (("mote", mote, motes), ("site", site, places)):
-            if name not in known:
+        for kind, name, ids in (("mote", mote, motes), ("site", site, places)):
+            if name not in ids:
                 raise row.error(f"{scenario.name} has no {kind} {name!r}.")
         at = motes[mote], places[site]
         if lines[at]:

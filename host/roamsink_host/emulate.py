@@ -10,8 +10,8 @@ from typing import Any
 from roamsink_sim.emulator import Emulation
 from roamsink_sim.outcome import Outcome
 
-from .errors import InputError
-from .missions import ROUTINGS, best_static_place, check_depth, known, mission_for
+from .errors import InputError, known
+from .missions import ROUTINGS, best_static_place, check_depth, mission_for
 from .planner import Plan
 from .results import Result
 from .runs import Progress, Run, quiet, warn_if_long

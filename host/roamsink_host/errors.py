@@ -29,3 +29,10 @@ def some(names: Sequence[str], most: int = 8) -> str:
     """The first few names, and how many more there are."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
+
+
+def known(kind: str, name: str, names: tuple[str, ...]) -> str:
+    """`name` as it is spelt in `names`, or an InputError that suggests the nearest."""
+    if name.strip().lower() not in names:
+        raise InputError(f"Unknown {kind} {name!r}. {suggest(name, names)}")
+    return name.strip().lower()

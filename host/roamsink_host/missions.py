@@ -11,7 +11,7 @@ from roamsink_sim.model import power
 from roamsink_sim.network import Mission, Network
 from roamsink_sim.provision import MAX_HOP_LIMIT
 
-from .errors import InputError, suggest
+from .errors import InputError, known
 from .planner import Plan, plan_route
 from .scenario import Scenario
 
@@ -19,13 +19,6 @@ POLICIES = tuple(policies.BY_NAME)
 ROUTINGS = ("uniform",)
 
 _MAX_STAY_MARGIN = 0.05
-
-
-def known(kind: str, name: str, names: tuple[str, ...]) -> str:
-    """`name` as it is spelt in `names`, or an InputError that suggests the nearest."""
-    if name.strip().lower() not in names:
-        raise InputError(f"Unknown {kind} {name!r}. {suggest(name, names)}")
-    return name.strip().lower()
 
 
 def check_depth(scenario: Scenario) -> None:

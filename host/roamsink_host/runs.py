@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 import logging
+import signal
 import tempfile
+from collections import ChainMap
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, wait
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
+from typing import TypeVar
 
 import loky
 import numpy as np
 
 from roamsink_sim.emulator import Emulation
+from roamsink_sim.model.flow import FlowModel
 from roamsink_sim.network import Mission, Network
 from roamsink_sim.outcome import Outcome
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
 # Gets a label and the share of that work that is done.
 Progress = Callable[[str, float], None]
 
@@ -55,7 +61,7 @@ def warn_if_long(runs: Sequence[Run], cores: int) -> None:
     if wall_s > _LONG_S:
         log.warning(
             "The emulator has about %.0f million hops to move, which may take %.0f minutes. "
-            "A smaller motes.energy_j shortens that in proportion.",
+            "The flow model (compare --engine model) answers in seconds.",
             sum(hops) / 1e6,
             wall_s / 60,
         )
@@ -65,36 +71,66 @@ def count_cores(jobs: int | None) -> int:
     return jobs or int(loky.cpu_count())
 
 
-def run_all(runs: Sequence[Run], cores: int, progress: Progress = quiet) -> list[Outcome]:
+def run_all(
+    runs: Sequence[Run], cores: int, progress: Progress = quiet, engine: str = "emulator"
+) -> list[Outcome]:
     """Outcomes in the order of `runs`, whatever the number of cores."""
     labels = np.array([run.label for run in runs])
-    longest_first = sorted(range(len(runs)), key=lambda index: -runs[index].expected_hops())
+    order = sorted(range(len(runs)), key=lambda index: -runs[index].expected_hops())
+    # A batch of model runs shares what it works out about the network.
+    count = len(runs) if engine == "emulator" else min(cores, len(runs))
+    batches = [{index: runs[index] for index in order[first::count]} for first in range(count)]
     with tempfile.TemporaryDirectory(prefix="roamsink-") as folder:
         # Workers write their progress to a shared file, which needs no queue and never blocks.
         board = Path(folder) / "progress"
         np.zeros(len(runs)).tofile(board)
-        pool = loky.ProcessPoolExecutor(min(cores, len(runs)))
-        try:
-            futures = {i: pool.submit(_emulate, runs[i], board, i) for i in longest_first}
-            waiting = set(futures.values())
-            while waiting:
-                done, waiting = wait(waiting, timeout=0.25, return_when=FIRST_EXCEPTION)
-                for future in done:
-                    future.result()
-                shares = np.fromfile(board)
-                for label in dict.fromkeys(labels.tolist()):
-                    progress(label, float(shares[labels == label].mean()))
-            return [futures[index].result() for index in range(len(runs))]
-        finally:
-            pool.shutdown(kill_workers=True)
+
+        def show() -> None:
+            shares = np.fromfile(board)
+            for label in dict.fromkeys(labels.tolist()):
+                progress(label, float(shares[labels == label].mean()))
+
+        jobs = [partial(_run_batch, batch, engine, board) for batch in batches]
+        outcomes = ChainMap(*in_parallel(jobs, cores, lambda _: show()))
+    return [outcomes[index] for index in range(len(runs))]
 
 
-def _emulate(run: Run, board: Path, index: int) -> Outcome:
+def in_parallel(
+    jobs: Sequence[Callable[[], T]], cores: int, tick: Callable[[float], None]
+) -> list[T]:
+    """Each job's result. `tick` gets the share of jobs done, a few times a second."""
+    pool = loky.ProcessPoolExecutor(max(1, min(cores, len(jobs))), initializer=_ignore_ctrl_c)
+    try:
+        futures = [pool.submit(job) for job in jobs]
+        waiting = set(futures)
+        while waiting:
+            done, waiting = wait(waiting, timeout=0.25, return_when=FIRST_EXCEPTION)
+            for future in done:
+                future.result()
+            tick(1 - len(waiting) / len(jobs))
+        return [future.result() for future in futures]
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _ignore_ctrl_c() -> None:
+    """The parent ends its workers; left to themselves, each would print a traceback."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _run_batch(runs: dict[int, Run], engine: str, board: Path) -> dict[int, Outcome]:
     shares = np.memmap(board, dtype=float, mode="r+")
+    model_of = cache(FlowModel)
 
-    def report(now_s: float, weakest_used: float) -> None:
-        shares[index] = run.share_done(now_s, weakest_used)
+    def report(index: int, now_s: float, weakest_used: float) -> None:
+        shares[index] = runs[index].share_done(now_s, weakest_used)
 
-    outcome = Emulation(run.network, run.mission, run.seed).run(progress=report)
-    shares[index] = 1
-    return outcome
+    outcomes = {}
+    for index, run in runs.items():
+        progress = partial(report, index)
+        if engine == "model":
+            outcomes[index] = model_of(run.network).run(run.mission, run.seed, None, progress)
+        else:
+            outcomes[index] = Emulation(run.network, run.mission, run.seed).run(None, progress)
+        shares[index] = 1
+    return outcomes

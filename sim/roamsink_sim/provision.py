@@ -59,6 +59,10 @@ def _adjacent_mask(field: Field, site: int) -> str:
     return f"{sum(1 << other for other in field.adjacent(site)):x}"
 
 
+def meter_period_s(network: Network) -> float:
+    return max(4 * network.t_min_s, _MIN_METER_PERIOD_S)
+
+
 def for_motes(network: Network) -> list[Provisioning]:
     field = network.field
     near_sites: list[list[list[int | str]]] = [[] for _ in field.motes.ids]
@@ -74,7 +78,7 @@ def for_motes(network: Network) -> list[Provisioning]:
             "address": address,
             "battery_uj": round(float(energy_j) * 1e6),
             "period_us": round(1e6 / float(packets_per_s)) if packets_per_s else 0,
-            "meter_period_us": round(max(4 * network.t_min_s, _MIN_METER_PERIOD_S) * 1e6),
+            "meter_period_us": round(meter_period_s(network) * 1e6),
             "report_meters": network.report_meters,
             "queue_packets": network.queue_packets,
             "near_sites": near,

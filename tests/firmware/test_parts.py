@@ -74,9 +74,10 @@ def test_the_sink_names_what_it_cannot_tell_from_a_duplicate():
 
 
 def choices(policy, energy_uj):
-    situation = policies.Situation(0, [1, 2, 3], 0, Rng(b"x"))
+    situation = policies.Situation(0, [1, 2, 3], 0)
     situation.energy_uj = energy_uj
-    return {policy(None).next_site(situation) for _ in range(100)}
+    chooser = policy(None, Rng(b"x"))
+    return {chooser.next_site(situation) for _ in range(100)}
 
 
 @pytest.mark.parametrize(

@@ -132,7 +132,7 @@ class Pilot:
 
     def _situation(self) -> Situation:
         site = self._node.state.site
-        return Situation(site, self._config.adjacent(site), self._moves, self._node.rng)
+        return Situation(site, self._config.adjacent(site), self._moves)
 
     def _announce(self, now_us: int, here: bool) -> None:
         node = self._node
@@ -161,7 +161,7 @@ class Pilot:
             return
         ready_us = self._node.timing.arrival_us
         if self._policy.needs_energy:
-            ready_us = self.survey.offers_us()
+            ready_us = self._node.timing.offers_us(len(self._situation().adjacent))
         self._due_us = now_us + max(stay_us, self._config.t_min_us, ready_us)
 
     def _decide(self, now_us: int, energy_uj: "dict[int, int]") -> None:

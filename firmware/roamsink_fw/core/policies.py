@@ -9,12 +9,11 @@ if TYPE_CHECKING:
 class Situation:
     """What the sink knows when it decides."""
 
-    def __init__(self, site: int, adjacent: "list[int]", moves: int, rng: "Rng") -> None:
+    def __init__(self, site: int, adjacent: "list[int]", moves: int) -> None:
         self.site = site
         self.adjacent = adjacent
         # Moves completed since the start.
         self.moves = moves
-        self.rng = rng
         # The least residual energy around each site that answered, the sink's own included.
         # A site that is absent is unknown: neither empty nor full.
         self.energy_uj: dict[int, int] = {}
@@ -26,8 +25,10 @@ class Policy:
     # Whether the sink must survey sites, and so fill `energy_uj`, before each decision.
     needs_energy = False
 
-    def __init__(self, config: "SinkConfig") -> None:
+    def __init__(self, config: "SinkConfig", rng: "Rng") -> None:
         self.config = config
+        # Apart from the link's, so that a seed gives the same draws in both engines.
+        self.rng = rng
 
     def stay_us(self, situation: Situation) -> "int | None":
         """How long until the next decision; None for ever."""
@@ -47,7 +48,7 @@ class RandomMovement(Policy):
     """RM: uniform over the adjacent sites and the present one."""
 
     def next_site(self, situation: Situation) -> int:
-        return situation.rng.choice(situation.adjacent + [situation.site])
+        return self.rng.choice(situation.adjacent + [situation.site])
 
 
 class Gmre(Policy):
@@ -63,7 +64,7 @@ class Gmre(Policy):
         most_uj = max(energy_uj[site] for site in known)
         if most_uj <= energy_uj[situation.site]:
             return situation.site
-        return situation.rng.choice([site for site in known if energy_uj[site] == most_uj])
+        return self.rng.choice([site for site in known if energy_uj[site] == most_uj])
 
 
 class FollowPlan(Policy):

@@ -44,11 +44,6 @@ class Survey:
     def due_us(self) -> int:
         return min(self._timeout_us, self._asker.due_us)
 
-    def offers_us(self) -> int:
-        """How long after an arrival the last offer may come."""
-        timing = self._node.timing
-        return 2 * (timing.arrival_us + timing.offer_spread_us(len(self._adjacent)))
-
     def missed_a_site(self) -> bool:
         """Whether the last survey left an adjacent site unknown."""
         return any(site not in self._found for site in self._adjacent)

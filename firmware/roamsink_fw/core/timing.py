@@ -45,6 +45,10 @@ class Timing:
         """The window over which motes spread their offers."""
         return 64 * (adjacent_sites + 4) * self.slot_us
 
+    def offers_us(self, adjacent_sites: int) -> int:
+        """How long after an arrival the last offer may come."""
+        return 2 * (self.arrival_us + self.offer_spread_us(adjacent_sites))
+
     def answer_spread_us(self, expected: int) -> int:
         """The window over which motes spread their answers to a poll; 0 expected means unknown."""
         return 12 * ((expected or 12) + 1) * self.slot_us

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..errors import InputError
+
 if TYPE_CHECKING:
     from ..scenario import Scenario
 
@@ -26,6 +28,10 @@ Routing = Annotated[str, typer.Option(help="How motes pick parents: uniform.")]
 PlanFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="The route for opt, from `plan --out`.")
 ]
+CostRouting = Annotated[
+    str, typer.Option("--routing", help="For analytic costs: uniform or geographic.")
+]
+Visits = Annotated[str, typer.Option(metavar="H|auto", help="The most visits to one site.")]
 TimeLimit = Annotated[float, typer.Option(metavar="S", help="Seconds that the solver may take.")]
 
 
@@ -33,3 +39,11 @@ def load(name: str, overrides: list[str] | None) -> Scenario:
     from ..scenario import load_scenario
 
     return load_scenario(name, overrides or ())
+
+
+def visits_allowed(text: str) -> int | None:
+    if text.lower() == "auto":
+        return None
+    if not text.isdecimal() or len(text) > 9:
+        raise InputError(f"--visits takes a number or auto, not {text!r}.")
+    return int(text)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import logging
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -74,6 +75,25 @@ def showing_progress() -> Iterator[Callable[[str, float], None]]:
             bars.update(tasks[label], completed=share)
 
         yield update
+
+
+@contextmanager
+def showing_time(label: str, limit_s: float) -> Iterator[None]:
+    """For work that cannot say how far it is: show how much of its time limit has gone."""
+    done, started_s = threading.Event(), time.monotonic()
+    with showing_progress() as progress:
+
+        def tick() -> None:
+            while not done.wait(0.25):
+                progress(label, min(1, (time.monotonic() - started_s) / limit_s))
+
+        ticker = threading.Thread(target=tick, daemon=True)
+        ticker.start()
+        try:
+            yield
+        finally:
+            done.set()
+            ticker.join()
 
 
 class _PlainProgress:

@@ -8,8 +8,18 @@ from typing import Annotated, Any
 
 import typer
 
-from .options import AsJson, Overrides, ScenarioName, TimeLimit, load
-from .output import print_json, print_table, showing_progress, span
+from ..errors import InputError
+from .options import (
+    AsJson,
+    CostRouting,
+    Overrides,
+    ScenarioName,
+    TimeLimit,
+    Visits,
+    load,
+    visits_allowed,
+)
+from .output import print_json, print_table, showing_progress, showing_time, span
 
 
 def costs(
@@ -18,6 +28,7 @@ def costs(
     trace: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Measure from this trace folder or log.")
     ] = None,
+    routing: CostRouting = "uniform",
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
@@ -29,7 +40,9 @@ def costs(
     field = loaded.network.field
     summary: dict[str, Any] = {"motes": len(field.motes), "sites": len(field.sites)}
     if trace is None:
-        table = analytic_costs(loaded)
+        table = analytic_costs(loaded, routing)
+    elif routing != "uniform":
+        raise InputError("A trace shows the routing that ran: leave out --routing.")
     else:
         with showing_progress() as progress:
             measurement = measure_costs(loaded, trace, lambda share: progress("reading", share))
@@ -52,7 +65,17 @@ def plan(
     costs: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A cost file; analytic costs by default.")
     ] = None,
-    time_limit: TimeLimit = 60,
+    routing: CostRouting = "uniform",
+    visits: Visits = "1",
+    start: Annotated[str | None, typer.Option(metavar="SITE", help="Begin at this site.")] = None,
+    resume: Annotated[
+        Path | None, typer.Option(metavar="TRACE", help="Plan on from where this trace ends.")
+    ] = None,
+    method: Annotated[str, typer.Option(help="fast, or paper for its formulation.")] = "fast",
+    time_limit: TimeLimit = 40,
+    export: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the paper's MILP as .lp or .mps.")
+    ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the plan as JSON.")] = None,
     missions: Annotated[
         list[Path] | None,
@@ -62,18 +85,24 @@ def plan(
     as_json: AsJson = False,
 ) -> None:
     """Solve the MILP: the route and stays with the longest lifetime."""
-    from ..costs import read_costs
+    from ..costs import analytic_costs, read_costs
     from ..files.text import write_json
-    from ..planner import plan_route
+    from ..planner import export_model, plan_route, pose
+    from ..traces.ending import read_ending
     from ..vehicle.missions import check_mission, write_mission
 
     loaded = load(scenario, overrides)
     for mission in missions or ():
         check_mission(loaded, mission)
-    table = None if costs is None else read_costs(loaded, costs)
-    with showing_progress() as progress:
-        progress("solving", 0)
-        found = plan_route(loaded, table, time_limit)
+    table = analytic_costs(loaded, routing) if costs is None else read_costs(loaded, costs, routing)
+    terms: dict[str, Any] = {"visits": visits_allowed(visits), "start": start}
+    if resume is not None:
+        ending = read_ending(loaded, resume)
+        terms |= {"start": start or ending.site, "energy_j": ending.residual_j}
+    if export is not None:
+        export_model(pose(loaded, table, **terms), export)
+    with showing_time("solving, share of the time limit", time_limit):
+        found = plan_route(loaded, table, time_limit, method=method, **terms)
     if as_json:
         print_json(found.to_json())
     elif found.gap is None:
@@ -91,10 +120,13 @@ def plan(
         )
         print_table(("Site", "x, m", "y, m", "Stay, s", "Stay"), rows)
         status = "optimal" if found.status == "optimal" else "stopped at the time limit"
+        what = "Remaining lifetime" if resume else "Lifetime"
         print(
-            f"\nLifetime {span(found.lifetime_s)} ({found.lifetime_s:,.0f} s): {status}, "
+            f"\n{what} {span(found.lifetime_s)} ({found.lifetime_s:,.0f} s): {status}, "
             f"{100 * found.gap:.2f} % under the bound of {found.bound_s:,.0f} s."
         )
+        if found.visits is not None:
+            print(f"The bound is for --visits {found.visits}; more visits may last longer.")
     if out is not None:
         write_json(out, found.to_json())
     for mission in missions or ():

@@ -8,7 +8,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .options import AsJson, Overrides, PlanFile, Routing, ScenarioName, Seed, TimeLimit, load
+from .options import (
+    AsJson,
+    Overrides,
+    PlanFile,
+    Routing,
+    ScenarioName,
+    Seed,
+    TimeLimit,
+    Visits,
+    load,
+    visits_allowed,
+)
 from .output import print_json, print_table, showing_progress, span
 
 if TYPE_CHECKING:
@@ -18,13 +29,14 @@ if TYPE_CHECKING:
 
 def compare(
     scenario: ScenarioName = "demo",
-    engine: Annotated[str, typer.Option(help="What runs the network: emulator.")] = "emulator",
+    engine: Annotated[str, typer.Option(help="emulator or model.")] = "emulator",
     policies: Annotated[str, typer.Option(help="Separated by commas.")] = "static,rm,gmre,opt",
     routing: Routing = "uniform",
     seeds: Annotated[int, typer.Option(help="Runs per policy.")] = 3,
     seed: Seed = 1,
     jobs: Annotated[int | None, typer.Option(min=1, help="Cores to use; all by default.")] = None,
-    time_limit: TimeLimit = 60,
+    visits: Visits = "1",
+    time_limit: TimeLimit = 40,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Save comparison.json and results.csv.")
     ] = None,
@@ -47,6 +59,7 @@ def compare(
             seeds=seeds,
             seed=seed,
             jobs=jobs,
+            visits=visits_allowed(visits),
             time_limit_s=time_limit,
             progress=progress,
         )
@@ -127,7 +140,14 @@ def _print_comparison(comparison: Comparison) -> None:
             f"OPT follows the MILP's route of {len(plan.route)} stays, "
             f"planned to last {span(plan.lifetime_s)} ({proof})."
         )
-    print(f"The LP bound for uniformly drawn parents is {span(comparison.fixed_routing_s)}.")
+        if plan.visits is not None:
+            times = "once" if plan.visits == 1 else f"{plan.visits} times"
+            print(f"It may visit a site only {times}, so it is no upper bound for the others.")
+    print(f"Bound for uniformly drawn parents: {span(comparison.fixed_routing_s)}.")
+    if comparison.any_routing_s is not None:
+        print(f"Bound for any routing: {span(comparison.any_routing_s)}.")
+    if comparison.engine == "model":
+        print("The model assumes that every reading is delivered; the emulator counts them.")
     for result in comparison.results:
         if result.dropped:
             print(f"{result.policy.upper()}: {_dropped(result)}.")
@@ -135,7 +155,8 @@ def _print_comparison(comparison: Comparison) -> None:
 
 def _row(comparison: Comparison, result: Result) -> list[str]:
     gain, share = comparison.ratio(result, "static"), comparison.ratio(result, "opt")
-    spread = result.ci95_s / result.lifetime_s if result.ci95_s and result.lifetime_s else None
+    ci95_s, lifetime_s = result.ci95_s, result.lifetime_s
+    spread = ci95_s / lifetime_s if ci95_s is not None and lifetime_s else None
     # Readings still on their way when the run ends are neither delivered nor lost.
     ended = result.delivered + result.dropped
     return [

@@ -1,7 +1,17 @@
 """The paper's MILP and the LP bounds."""
 
-from .bounds import fixed_routing_bound_s
-from .plan import Plan, Stop, plan_route, solve
+from .bounds import any_routing_bound_s, fixed_routing_bound_s
+from .plan import Plan, Stop, export_model, plan_route, pose, solve
 from .problem import Problem
 
-__all__ = ["Plan", "Problem", "Stop", "fixed_routing_bound_s", "plan_route", "solve"]
+__all__ = [
+    "Plan",
+    "Problem",
+    "Stop",
+    "any_routing_bound_s",
+    "export_model",
+    "fixed_routing_bound_s",
+    "plan_route",
+    "pose",
+    "solve",
+]

@@ -1,17 +1,34 @@
-"""The MILP as Basagni et al. wrote it: a method per constraint, under the paper's numbers."""
+"""The MILP as Basagni et al. wrote it: a method per constraint, under the paper's numbers.
+
+To allow several visits to a site, it gets that many copies: none is joined to another, and each is
+joined to all copies of the adjacent sites.
+"""
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from pathlib import Path
 
+import numpy as np
 import pulp
 
-from .problem import OPTIMAL_GAP, Problem, Solution
+from .problem import SOLVER_GAP, Problem, Solution
 
 
 class Formulation:
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+        self._copies = copies = problem.visits or 1
+        self._problem = problem = replace(
+            problem,
+            c_w=np.repeat(problem.c_w, copies, axis=1),
+            f_j=np.repeat(problem.f_j, copies, axis=1),
+            adjacent=[
+                [copies * other + copy for other in adjacent for copy in range(copies)]
+                for adjacent in problem.adjacent
+                for _ in range(copies)
+            ],
+        )
         self._sites = range(problem.sites)
         self._arcs = [(j, k) for j in self._sites for k in problem.adjacent[j]]
         self.model = pulp.LpProblem("sink_route", pulp.LpMaximize)
@@ -55,6 +72,8 @@ class Formulation:
         """(4) and (5)"""
         self.model += pulp.lpSum(self._first) == 1, "one_start"
         self.model += pulp.lpSum(self._last) == 1, "one_end"
+        if self._problem.start is not None:
+            self.model += self._first[self._copies * self._problem.start] == 1, "start_site"
 
     def _flow(self) -> None:
         """(6) and (7)"""
@@ -70,8 +89,17 @@ class Formulation:
         for j, k in self._arcs:
             self.model += self._u[j] - self._u[k] + q * self._x[j, k] <= q - 1, f"order_{j}_{k}"
 
+    def export(self, path: Path) -> None:
+        """Write the model as LP or MPS, by the suffix, with the objective in seconds."""
+        self.model.setObjective(self._problem.unit_s * pulp.lpSum(self._t))
+        if path.suffix.lower() == ".mps":
+            self.model.writeMPS(str(path), with_objsense=True)
+        else:
+            self.model.writeLP(str(path))
+        self.model.setObjective(pulp.lpSum(self._t))
+
     def solve(self, time_limit_s: float) -> Solution:
-        self.model.solve(pulp.HiGHS(msg=False, timeLimit=time_limit_s, gapRel=OPTIMAL_GAP / 2))
+        self.model.solve(pulp.HiGHS(msg=False, timeLimit=time_limit_s, gapRel=SOLVER_GAP))
         # PuLP's status reads "Optimal" after a time limit, so the gap comes from HiGHS's own bound.
         bound = abs(self.model.solverModel.getInfo().mip_dual_bound)
         found = self.model.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible)
@@ -83,4 +111,4 @@ class Formulation:
         order = [k for k in self._sites if self._first[k].value() > 0.5]
         while order and order[-1] in following:
             order.append(following.pop(order[-1]))
-        return [(k, self._t[k].value() * self._problem.unit_s) for k in order]
+        return [(k // self._copies, self._t[k].value() * self._problem.unit_s) for k in order]

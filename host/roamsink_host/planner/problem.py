@@ -6,14 +6,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from roamsink_sim.geometry import Floats
+from roamsink_sim.geometry import Floats, Ints
 from roamsink_sim.network import Network
 
 from ..costs import Costs
 
 # A plan is called optimal once it is proven to be this close to the best.
 OPTIMAL_GAP = 1e-3
+# What solvers are asked for: a little less, to leave room for their tolerances.
+SOLVER_GAP = 0.9 * OPTIMAL_GAP
+MAX_VISITS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +29,10 @@ class Problem:
     # For each site, the others within d_max.
     adjacent: list[list[int]]
     t_min_s: float
+    # The most visits to one site; None for as many as help.
+    visits: int | None = 1
+    # The site at which the route must begin, if any.
+    start: int | None = None
 
     @classmethod
     def of(cls, network: Network, costs: Costs) -> Problem:
@@ -49,6 +57,27 @@ class Problem:
         stays_s = np.divide(spare_j, self.c_w, out=unlimited_s, where=self.c_w > 0)
         longest_s: Floats = np.maximum(stays_s.min(axis=0), 0)
         return longest_s
+
+    @cached_property
+    def holdable(self) -> NDArray[np.bool_]:
+        """Whether a stay of t_min at each site leaves every mote alive."""
+        return self.longest_stay_s >= self.t_min_s
+
+    @cached_property
+    def most_visits(self) -> Ints:
+        fitting = np.minimum(self.longest_stay_s / self.t_min_s, self.visits or MAX_VISITS)
+        return fitting.astype(np.int64)
+
+    def required_visits(self) -> Ints:
+        return np.array([site == self.start for site in range(self.sites)], dtype=np.int64)
+
+    def first_choice(self) -> int:
+        """The best route of a single stay. If even that cannot be held, no route can."""
+        return int(self.longest_stay_s.argmax()) if self.start is None else self.start
+
+    @property
+    def t_min(self) -> float:
+        return self.t_min_s / self.unit_s
 
     @cached_property
     def unit_s(self) -> float:

@@ -16,7 +16,6 @@ from roamsink_sim.model.power import packet_j
 from roamsink_sim.network import Network
 
 from ..costs import Costs, Estimates, analytic_costs
-from ..errors import InputError
 from ..scenario import Scenario
 from .meters import Meters, read_meters
 from .records import Reader
@@ -37,21 +36,14 @@ class Measurement:
 
 
 def measure_costs(
-    scenario: Scenario, path: Path, progress: Callable[[float], None] | None = None
+    scenario: Scenario,
+    path: Path,
+    progress: Callable[[float], None] | None = None,
 ) -> Measurement:
     """Measure costs from a trace. Pairs that it never observed keep their analytic values."""
     network = scenario.network
     reader = Reader(Path(path), progress)
     meters = read_meters(scenario, reader)
-    if not (meters.staying_j.any() or meters.route_j.any()):
-        cause = (
-            f"it holds no energy: none of its {reader.records:,} sound records is a meter reading "
-            f"above zero ({reader.damaged:,} lines are damaged)."
-        )
-        raise InputError.at(path, None, cause)
-    if reader.damaged:
-        first = f", the first in {reader.first_damaged_in}" if reader.first_damaged_in else ""
-        log.warning("Skipped %d damaged line(s)%s.", reader.damaged, first)
 
     costs = analytic_costs(scenario)
     spans = _Spans(meters, len(network.field.places))

@@ -99,4 +99,14 @@ def read_meters(scenario: Scenario, reader: Reader) -> Meters:
     kept = np.flatnonzero(np.insert(~repeated, 0, True)[: len(order)])
     for column in (*whole.T, *real.T):
         column[: len(kept)] = column[kept]
-    return Meters(*whole[: len(kept)].T, *real[: len(kept)].T)
+    meters = Meters(*whole[: len(kept)].T, *real[: len(kept)].T)
+    if not (meters.staying_j.any() or meters.route_j.any()):
+        cause = (
+            f"it holds no energy: none of its {reader.records:,} sound records is a meter reading "
+            f"above zero ({reader.damaged:,} lines are damaged)."
+        )
+        raise InputError.at(reader.path, None, cause)
+    if reader.damaged:
+        first = f", the first in {reader.first_damaged_in}" if reader.first_damaged_in else ""
+        log.warning("Skipped %d damaged line(s)%s.", reader.damaged, first)
+    return meters

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from roamsink_fw.core import frames, policies
+from roamsink_fw.core import frames
 from roamsink_fw.core.config import MoteConfig
 from roamsink_fw.core.mote import Mote
 from roamsink_fw.core.node import Node
@@ -19,6 +19,7 @@ from roamsink_fw.core.timing import NEVER
 from .. import provision
 from ..network import Mission, Network
 from ..outcome import Outcome
+from ..steering import policy_for
 from .board import Board, MemoryStore
 from .events import Events
 from .medium import Medium
@@ -77,7 +78,7 @@ class Emulation:
         node: Node
         if address == frames.SINK:
             config = SinkConfig(values)
-            policy = policies.BY_NAME[config.policy](config)
+            policy = policy_for(config, self._seed, self.events.now_us)
             node = Sink(config, radio, rng, store, log, policy, self.rover)
         else:
             # The emulated sensor has nothing to report: readings are all padding.

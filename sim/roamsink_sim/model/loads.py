@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.sparse import csr_array, eye_array
+from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.linalg import spsolve
 
 from ..field import Field
 from ..geometry import Floats
@@ -23,3 +26,39 @@ def uniform_loads(field: Field, place: int, packets_per_s: Floats) -> Floats:
     for level in np.split(order, np.flatnonzero(np.diff(hops[child[order]])) + 1):
         np.add.at(loads, parent[level], loads[child[level]] * share[level])
     return loads
+
+
+def geographic_loads(field: Field, place: int, packets_per_s: Floats) -> Floats:
+    """The same, when each packet goes to the neighbour nearest the sink, ties drawn uniformly.
+
+    A mote from which that leads into a void takes the fewest hops to one from which it does not.
+    """
+    motes = len(field.motes)
+    child = np.repeat(np.arange(motes), field.degree)
+    parent = field.links.indices
+    away_m = np.linalg.norm(field.motes.xyz_m - field.places.xyz_m[place], axis=1).round(6)
+    nearest_m = away_m.copy()
+    np.minimum.at(nearest_m, child, away_m[parent])
+    greedy = (away_m[parent] == nearest_m[child]) & (away_m[parent] < away_m[child])
+    greedy &= field.hops[place][child] > 1
+
+    outwards = csr_array((np.ones(greedy.sum()), (parent[greedy], child[greedy])), (motes, motes))
+    arrives = np.isfinite(dijkstra(_narrow(outwards), indices=field.around[place], min_only=True))
+    to_safety = dijkstra(field.links, indices=np.flatnonzero(arrives), min_only=True)
+    used = np.where(
+        arrives[child], greedy & arrives[parent], to_safety[parent] == to_safety[child] - 1
+    )
+    child, parent = child[used], parent[used]
+    share = 1 / np.bincount(child, minlength=motes)[child]
+    passed_on = csr_array((share, (parent, child)), (motes, motes))
+    loads: Floats = spsolve(_narrow(eye_array(motes, format="csr") - passed_on), packets_per_s)
+    return loads
+
+
+def _narrow(matrix: csr_array) -> csr_array:
+    """Some of SciPy's routines take only 32-bit indices."""
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    return matrix
+
+
+LOADS = {"uniform": uniform_loads, "geographic": geographic_loads}

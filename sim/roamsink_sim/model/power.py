@@ -8,18 +8,21 @@ from roamsink_fw.core import frames, timing
 
 from ..geometry import Floats
 from ..network import Network
-from .loads import uniform_loads
+from .loads import LOADS
+
+
+def hop_j(network: Network, frame_bytes: int) -> tuple[float, float]:
+    """What it costs to send a frame one hop, and to receive one, ACKs and retries included."""
+    profile, heard = network.profile, 1 - network.loss
+    ack_bytes = frames.SIZE_BYTES[frames.ACK]
+    # An attempt succeeds when both the frame and its ACK get through.
+    send_j = profile.tx_j(frame_bytes) / heard**2 + profile.rx_j(ack_bytes)
+    receive_j = (profile.rx_j(frame_bytes) + profile.tx_j(ack_bytes)) / heard
+    return send_j, receive_j
 
 
 def packet_j(network: Network) -> tuple[float, float]:
-    """What it costs to send one packet a hop, and to receive one, ACKs and retries included."""
-    profile, heard = network.profile, 1 - network.loss
-    data_bytes = frames.SIZE_BYTES[frames.DATA] + network.payload_bytes
-    ack_bytes = frames.SIZE_BYTES[frames.ACK]
-    # An attempt succeeds when both the frame and its ACK get through.
-    send_j = profile.tx_j(data_bytes) / heard**2 + profile.rx_j(ack_bytes)
-    receive_j = (profile.rx_j(data_bytes) + profile.tx_j(ack_bytes)) / heard
-    return send_j, receive_j
+    return hop_j(network, frames.SIZE_BYTES[frames.DATA] + network.payload_bytes)
 
 
 def power_w(network: Network, loads: Floats) -> Floats:
@@ -28,11 +31,11 @@ def power_w(network: Network, loads: Floats) -> Floats:
     return loads * send_j + (loads - network.packets_per_s) * receive_j
 
 
-def data_power_w(network: Network) -> Floats:
+def data_power_w(network: Network, routing: str = "uniform") -> Floats:
     """c_ik: a row per mote, a column per place."""
     field = network.field
     columns = [
-        power_w(network, uniform_loads(field, place, network.packets_per_s))
+        power_w(network, LOADS[routing](field, place, network.packets_per_s))
         for place in range(len(field.places))
     ]
     return np.column_stack(columns)

@@ -95,7 +95,8 @@ for board, values in zip(motes, SETUP["motes"]):
 sink = Board(-1)
 config = SinkConfig(SETUP["sink"])
 radio, rng, store, log = ports(sink)
-sink.node = Sink(config, radio, rng, store, log, policies.BY_NAME[config.policy](config), sink)
+policy = policies.BY_NAME[config.policy](config, Rng(b"policy"))
+sink.node = Sink(config, radio, rng, store, log, policy, sink)
 for board in motes + [sink]:
     board.wake(0)
 while events[0][0] < SETUP["duration_us"]:

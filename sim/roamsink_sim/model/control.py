@@ -1,0 +1,78 @@
+"""What control traffic costs each mote, from the firmware's frame sizes and timing."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from roamsink_fw.core import frames, timing
+
+from ..geometry import Floats
+from ..network import Network
+from .loads import uniform_loads
+from .power import hop_j
+
+# The typical size of a meter report's payload.
+_REPORT_BYTES = 32
+
+
+class Control:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._field = field = network.field
+        profile = network.profile
+        self.timing = timing.Timing(
+            profile.airtime_us, network.payload_bytes, profile.turnaround_us
+        )
+        # About one beacon is heard per Trickle interval, but nobody is suppressed four times.
+        speaks = np.maximum(0.25, 1.5 / (field.degree + 1)).clip(max=1)
+        self._trickle_j = self._broadcast_j(frames.REPAIR, speaks)
+
+    def _broadcast_j(self, kind: int, sent: Floats) -> Floats:
+        size, profile = frames.SIZE_BYTES[kind], self._network.profile
+        heard = self._field.links @ sent * (1 - self._network.loss)
+        cost_j: Floats = sent * profile.tx_j(size) + heard * profile.rx_j(size)
+        return cost_j
+
+    def _upward_j(self, place: int, sources: Floats, size: int) -> Floats:
+        """Frames that go from `sources` to the sink."""
+        send_j, receive_j = hop_j(self._network, size)
+        loads = uniform_loads(self._field, place, sources)
+        return loads * send_j + (loads - sources) * receive_j
+
+    def trickle_j(self, since_arrival_s: float) -> Floats:
+        """Repair beacons from an arrival until then: intervals double up to a ceiling."""
+        least_s, most_s = self.timing.trickle_min_us / 1e6, self.timing.trickle_max_us / 1e6
+        doubling_s = min(since_arrival_s, 2 * most_s)
+        intervals = np.log2(1 + doubling_s / least_s) + (since_arrival_s - doubling_s) / most_s
+        return self._trickle_j * float(intervals)
+
+    def report_j(self, place: int) -> Floats:
+        """One meter report from every mote."""
+        everyone = np.ones(len(self._field.motes))
+        return self._upward_j(place, everyone, frames.SIZE_BYTES[frames.REPORT] + _REPORT_BYTES)
+
+    def sentinel_j(self, site: int) -> tuple[Floats, Floats]:
+        """The offers after an arrival at `site`, and one survey from there."""
+        field, size = self._field, frames.SIZE_BYTES
+        offers, sentinels, polled, asked = np.zeros((4, len(field.motes)))
+        for other in field.adjacent(site):
+            around = field.around[other]
+            nearest = around[field.hops[site, around] == field.hops[site, around].min()]
+            # Offers from further out are swallowed, and those that meet on the way are thinned.
+            offers[nearest] += min(1, 2 / len(nearest))
+            sentinels[nearest] += 1 / len(nearest)
+            asked[nearest] += (len(around) - 1) / len(nearest)
+            polled[around] += 1
+
+        answering = polled - sentinels
+        answering[field.around[site]] += 1
+        answer_j, answered_j = hop_j(self._network, size[frames.ANSWER])
+        survey_j = (
+            self._broadcast_j(frames.POLL, polled) + answering * answer_j + asked * answered_j
+        )
+        survey_j += self._upward_j(site, sentinels, size[frames.REPLY])
+        # A query comes down much the same way, received where a reply is sent.
+        send_j, receive_j = hop_j(self._network, size[frames.QUERY])
+        loads = uniform_loads(field, site, sentinels)
+        survey_j += loads * receive_j + (loads - sentinels) * send_j
+        return self._upward_j(site, offers, size[frames.OFFER]), survey_j
