@@ -97,3 +97,25 @@ def test_bad_input_gives_one_message_and_exit_2(roamsink, tmp_path, arguments, l
 def test_help_needs_no_heavy_library():
     check = "import sys, roamsink_host.cli; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
+
+
+def test_the_model_gives_the_same_keys_and_both_bounds(roamsink):
+    whole = parsed(roamsink("compare", "s.toml", "--engine", "model", "--json"))
+    best_s = max(row["lifetime_s"] for row in whole["results"])
+    assert whole["engine"] == "model" and all(row.keys() >= ROW_KEYS for row in whole["results"])
+    assert best_s < whole["bounds"]["fixed_routing_s"] < whole["bounds"]["any_routing_s"]
+
+
+def test_a_plan_resumes_from_where_a_trace_ends(roamsink, tmp_path):
+    whole = parsed(roamsink("plan", "s.toml", "--start", 3, "--out", "p.json", "--json"))
+    first, second = whole["route"][:2]
+    spent_s = first["stay_s"] + 10_000
+    options = ("--policy", "opt", "--plan", "p.json", "--duration", spent_s, "--out", "t")
+    assert roamsink("emulate", "s.toml", *options).returncode == 0
+    rest = parsed(roamsink("plan", "s.toml", "--resume", "t", "--visits", "auto", "--json"))
+    assert (first["site"], rest["route"][0]["site"], rest["visits"]) == ("3", second["site"], None)
+    assert spent_s + rest["lifetime_s"] == pytest.approx(whole["lifetime_s"], rel=0.03)
+
+    assert roamsink("emulate", "s.toml", "--policy", "static", "--out", "t").returncode == 0
+    over = parsed(roamsink("plan", "s.toml", "--resume", "t", "--json"))
+    assert over["status"] == "infeasible" and "mote" in over["reason"]

@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, RoamsinkError
-from . import collecting, driving, flashing, planning, running
+from . import collecting, driving, flashing, planning, reproducing, running
 from .output import Warnings, say_error
 
 app = typer.Typer(
@@ -29,6 +29,7 @@ for command in (
     running.emulate,
     planning.costs,
     planning.plan,
+    reproducing.paper,
     flashing.flash,
     collecting.collect,
     collecting.readings,

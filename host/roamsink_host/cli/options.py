@@ -23,6 +23,7 @@ Overrides = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key. May be repeated."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Cores to use; all by default.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
 Routing = Annotated[str, typer.Option(help="How motes pick parents: uniform.")]
 PlanFile = Annotated[

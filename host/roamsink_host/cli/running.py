@@ -10,6 +10,7 @@ import typer
 
 from .options import (
     AsJson,
+    Jobs,
     Overrides,
     PlanFile,
     Routing,
@@ -34,7 +35,7 @@ def compare(
     routing: Routing = "uniform",
     seeds: Annotated[int, typer.Option(help="Runs per policy.")] = 3,
     seed: Seed = 1,
-    jobs: Annotated[int | None, typer.Option(min=1, help="Cores to use; all by default.")] = None,
+    jobs: Jobs = None,
     visits: Visits = "1",
     time_limit: TimeLimit = 40,
     out: Annotated[

@@ -23,8 +23,8 @@ class Control:
         self.timing = timing.Timing(
             profile.airtime_us, network.payload_bytes, profile.turnaround_us
         )
-        # About one beacon is heard per Trickle interval, but nobody is suppressed four times.
-        speaks = np.maximum(0.25, 1.5 / (field.degree + 1)).clip(max=1)
+        # Trickle lets up to two beacons be heard per interval, and nobody is suppressed four times.
+        speaks = np.maximum(0.25, 2 / (field.degree + 1)).clip(max=1)
         self._trickle_j = self._broadcast_j(frames.REPAIR, speaks)
 
     def _broadcast_j(self, kind: int, sent: Floats) -> Floats:
