@@ -42,10 +42,10 @@ def corners(side):
 class Watched(Emulation):
     """An emulation that keeps every record and every frame."""
 
-    def __init__(self, net, policy="static", start=0, seed=1, plan=()):
+    def __init__(self, net, policy="static", start=0, seed=1, plan=(), routing="uniform"):
         self.lines = []
         self.air = []
-        mission = Mission(policy, start, plan)
+        mission = Mission(policy, start, plan, routing)
         super().__init__(net, mission, seed, lambda _, line: self.lines.append(line))
         self.medium.tap = lambda now_us, _, frame: self.air.append((now_us, frames.decode(frame)))
 

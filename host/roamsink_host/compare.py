@@ -15,22 +15,32 @@ from .costs import analytic_costs
 from .errors import InputError, known
 from .files.tables import write_csv
 from .files.text import write_json
-from .missions import POLICIES, ROUTINGS, best_static_place, check_depth, mission_for
+from .missions import (
+    POLICIES,
+    ROUTINGS,
+    Choice,
+    best_static_place,
+    check_depth,
+    choose,
+    mission_for,
+    users_policy,
+)
 from .planner import Plan, Problem, any_routing_bound_s, fixed_routing_bound_s, plan_route
 from .planner.plan import DEFAULT_TIME_LIMIT_S
 from .results import Result
-from .runs import Progress, Run, count_cores, quiet, run_all, warn_if_long
+from .runs import Progress, Run, count_cores, quiet, rough_gain, run_all, warn_if_long
 from .scenario import Scenario
 
 log = logging.getLogger(__name__)
 
 VERSION = 1
 ENGINES = ("emulator", "model")
+DEFAULT_POLICIES = ("static", "rm", "gmre", "opt", "price")
 DEFAULT_SEEDS = 3
 
 _CSV_COLUMNS = (
     *("policy", "routing", "lifetime_s", "ci95_s", "gain", "share_of_opt", "latency_s"),
-    *("generated", "delivered", "queued", "dropped", "hops"),
+    *("generated", "delivered", "queued", "dropped", "hops", "share_of_bound"),
 )
 
 
@@ -47,9 +57,12 @@ class Comparison:
     plan: Plan | None
 
     def ratio(self, result: Result, policy: str) -> float | None:
-        """A lifetime over that of another policy in this comparison, if both are known."""
-        base_s = next((row.lifetime_s for row in self.results if row.policy == policy), None)
-        return result.lifetime_s / base_s if result.lifetime_s and base_s else None
+        """A lifetime over that of one of the paper's policies here, if both are known."""
+        papers = (row for row in self.results if (row.policy, row.routing) == (policy, "uniform"))
+        return _over(result.lifetime_s, next((row.lifetime_s for row in papers), None))
+
+    def share_of_bound(self, result: Result) -> float | None:
+        return _over(result.lifetime_s, self.any_routing_s)
 
     def to_json(self) -> dict[str, Any]:
         field = self.scenario.network.field
@@ -65,6 +78,7 @@ class Comparison:
                     **result.to_json(),
                     "gain": self.ratio(result, "static"),
                     "share_of_opt": self.ratio(result, "opt"),
+                    "share_of_bound": self.share_of_bound(result),
                 }
                 for result in self.results
             ],
@@ -85,9 +99,13 @@ class Comparison:
         write_csv(Path(folder) / "results.csv", _CSV_COLUMNS, rows)
 
 
+def _over(lifetime_s: float | None, base_s: float | None) -> float | None:
+    return lifetime_s / base_s if lifetime_s and base_s else None
+
+
 def compare(
     scenario: Scenario,
-    policies: Sequence[str] = POLICIES,
+    policies: Sequence[str] = DEFAULT_POLICIES,
     *,
     engine: str = "emulator",
     routing: str = "uniform",
@@ -100,9 +118,10 @@ def compare(
 ) -> Comparison:
     """Run each policy to the first death, with `seeds` seeds from `seed` on, on `jobs` cores."""
     engine = known("engine", engine, ENGINES)
-    routing = known("routing", routing, ROUTINGS)
-    names = list(dict.fromkeys(known("policy", name, POLICIES) for name in policies))
-    if not names:
+    routing = known("routing", routing, (*ROUTINGS, "both"))
+    routings = ROUTINGS if routing == "both" else (routing,)
+    choices = list(dict.fromkeys(choose(name, each) for each in routings for name in policies))
+    if not choices:
         raise InputError(f"Name at least one policy of {', '.join(POLICIES)}.")
     if not 1 <= seeds <= limits.MAX_SEEDS:
         raise InputError(
@@ -115,28 +134,36 @@ def compare(
     bound_s = fixed_routing_bound_s(Problem.of(network, costs))
     static_place, static_s = best_static_place(network)
 
-    def runs_of(mission: Mission) -> list[Run]:
-        guess_s = {"static": static_s, "opt": bound_s}.get(mission.policy, 0.75 * bound_s)
-        return [Run(mission.policy, network, mission, each, guess_s) for each in all_seeds]
+    def runs_of(choice: Choice, mission: Mission) -> list[Run]:
+        guess_s = {"static": static_s, "opt": bound_s}.get(choice.policy, 0.75 * bound_s)
+        guess_s *= rough_gain("static", choice.routing)
+        return [Run(choice.label, network, mission, each, guess_s) for each in all_seeds]
 
     # Before planning, which may itself take a while.
     if engine == "emulator":
-        warn_if_long([run for name in names for run in runs_of(Mission(name, static_place))], cores)
+        guesses = [runs_of(each, Mission(each.policy, static_place)) for each in choices]
+        warn_if_long([run for guess in guesses for run in guess], cores)
 
     plan = None
-    if "opt" in names:
+    if any(choice.policy == "opt" for choice in choices):
         progress("plan", 0.0)
         plan = plan_route(scenario, costs, time_limit_s, visits=visits)
         progress("plan", 1.0)
         if not plan.route:
             log.warning("OPT has no route. %s", plan.reason)
-    runnable = [name for name in names if name != "opt" or (plan and plan.route)]
-    missions = [mission_for(scenario, name, plan if name == "opt" else None) for name in runnable]
-    runs = [run for mission in missions for run in runs_of(mission)]
-    outcomes = list(zip(runs, run_all(runs, cores, progress, engine), strict=True))
+    runs = []
+    for choice in choices:
+        if choice.policy != "opt":
+            runs += runs_of(choice, mission_for(scenario, choice))
+        elif plan is not None and plan.route:
+            runs += runs_of(choice, mission_for(scenario, choice, plan))
+    with users_policy():
+        outcomes = list(zip(runs, run_all(runs, cores, progress, engine), strict=True))
     results = [
-        Result.of(name, routing, [outcome for run, outcome in outcomes if run.label == name])
-        for name in names
+        Result.of(
+            each.policy, each.routing, [out for run, out in outcomes if run.label == each.label]
+        )
+        for each in choices
     ]
     progress("bounds", 0.0)
     any_routing_s = any_routing_bound_s(network, time_limit_s)

@@ -10,11 +10,11 @@ from typing import Any
 from roamsink_sim.emulator import Emulation
 from roamsink_sim.outcome import Outcome
 
-from .errors import InputError, known
-from .missions import ROUTINGS, best_static_place, check_depth, mission_for
+from .errors import InputError
+from .missions import best_static_place, check_depth, mission_for, users_policy
 from .planner import Plan
 from .results import Result
-from .runs import Progress, Run, quiet, warn_if_long
+from .runs import Progress, Run, quiet, rough_gain, warn_if_long
 from .scenario import Scenario
 from .traces.folder import EmulatedPorts, write_manifest
 
@@ -49,13 +49,15 @@ def emulate(
     progress: Progress = quiet,
 ) -> Emulated:
     """Run until the first mote dies or `duration_s` has passed, writing a trace to `out`."""
-    routing = known("routing", routing, ROUTINGS)
     if duration_s is not None and not 0 < duration_s <= _MAX_DURATION_S:
         raise InputError(f"The duration must be above 0 and at most 1e12 s, not {duration_s:g}.")
     check_depth(scenario)
     network = scenario.network
-    mission = mission_for(scenario, policy, plan)
-    expected_s = sum(stay_s for _, stay_s in mission.plan) or best_static_place(network)[1]
+    mission = mission_for(scenario, policy, plan, routing)
+    planned_s = sum(stay_s for _, stay_s in mission.plan) if mission.policy == "opt" else 0
+    expected_s = (
+        planned_s or rough_gain(mission.policy, mission.routing) * best_static_place(network)[1]
+    )
     run = Run(mission.policy, network, mission, seed, min(expected_s, duration_s or math.inf))
     warn_if_long([run], cores=1)
 
@@ -65,13 +67,14 @@ def emulate(
 
     ports = None if out is None else EmulatedPorts(Path(out))
     try:
-        emulation = Emulation(network, mission, seed, None if ports is None else ports.write)
-        outcome = emulation.run(duration_s, report)
+        with users_policy():
+            emulation = Emulation(network, mission, seed, None if ports is None else ports.write)
+            outcome = emulation.run(duration_s, report)
     finally:
         if ports is not None:
             ports.flush()
     progress(run.label, 1.0)
-    emulated = Emulated(Result.of(mission.policy, routing, [outcome]), outcome, seed)
+    emulated = Emulated(Result.of(mission.policy, mission.routing, [outcome]), outcome, seed)
     if out is not None:
         settings = scenario.settings.model_dump(exclude_none=True)
         write_manifest(Path(out), "emulator", scenario=settings, result=emulated.to_json())

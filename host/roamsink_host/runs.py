@@ -52,7 +52,12 @@ class Run:
 
     def share_done(self, now_s: float, weakest_used: float) -> float:
         # Along a plan, some motes use most of their battery early on.
-        return min(0.99, now_s / self.expected_s if self.mission.plan else weakest_used)
+        return min(0.99, now_s / self.expected_s if self.mission.policy == "opt" else weakest_used)
+
+
+def rough_gain(policy: str, routing: str) -> float:
+    """A guess at a lifetime over STATIC's, good enough to tell minutes from hours."""
+    return (1 if policy == "static" else 2.5) * (1.8 if routing == "priced" else 1)
 
 
 def warn_if_long(runs: Sequence[Run], cores: int) -> None:

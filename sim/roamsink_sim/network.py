@@ -44,9 +44,12 @@ class Network:
 
 @dataclass(frozen=True)
 class Mission:
-    """What the sink is told to do."""
+    """What the sink is told to do, and how motes route."""
 
     policy: str
     start: int
-    # (site, stay in seconds), for the policy that follows a plan.
+    # (site, stay in seconds), for the policies that follow a plan or a tour.
     plan: tuple[tuple[int, float], ...] = ()
+    routing: str = "uniform"
+    # The text of a user's module. `policy` is then "its file's name:the class".
+    source: str | None = None

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 import zlib
 from typing import Any
 
 import numpy as np
 
 from roamsink_fw.core import config, frames, poll
+from roamsink_fw.core.timing import Timing
 
 from .field import Field
+from .model.power import packet_j
 from .network import Mission, Network
 
 Provisioning = dict[str, Any]
@@ -18,6 +21,9 @@ Provisioning = dict[str, Any]
 MAX_HOP_LIMIT = 255
 _MIN_METER_PERIOD_S = 60
 _MIN_MOVE_LIMIT_S = 600
+# Tuned together with the price curve: see docs/pricing.md.
+_REFRESH = 1.5
+_LONGEST_REFRESH_S = 1e9
 
 
 def addresses(field: Field) -> list[int]:
@@ -41,11 +47,12 @@ def fingerprint(field: Field) -> str:
     return f"{zlib.crc32(names.encode()):08x}"
 
 
-def _common(network: Network) -> Provisioning:
+def _common(network: Network, routing: str) -> Provisioning:
     profile = network.profile
     return {
         "version": config.VERSION,
         "field": fingerprint(network.field),
+        "routing": routing,
         "payload_bytes": network.payload_bytes,
         # Room for detours round dead motes, and for a packet that a move sends back again.
         "hop_limit": min(MAX_HOP_LIMIT, 3 * int(network.field.hops.max()) + 8),
@@ -63,20 +70,20 @@ def meter_period_s(network: Network) -> float:
     return max(4 * network.t_min_s, _MIN_METER_PERIOD_S)
 
 
-def for_motes(network: Network) -> list[Provisioning]:
+def for_motes(network: Network, routing: str = "uniform") -> list[Provisioning]:
     field = network.field
     near_sites: list[list[list[int | str]]] = [[] for _ in field.motes.ids]
     for site in range(len(field.sites)):
         entry: list[int | str] = [site, _adjacent_mask(field, site)]
         for mote in field.around[site]:
             near_sites[mote].append(entry)
-    common = _common(network)
+    common = _common(network, routing)
     return [
         {
             **common,
             "role": "mote",
             "address": address,
-            "battery_uj": round(float(energy_j) * 1e6),
+            "battery_uj": max(1, round(float(energy_j) * 1e6)),
             "period_us": round(1e6 / float(packets_per_s)) if packets_per_s else 0,
             "meter_period_us": round(meter_period_s(network) * 1e6),
             "report_meters": network.report_meters,
@@ -96,15 +103,34 @@ def _move_limit_s(network: Network) -> float:
     return network.move_limit_s or _MIN_MOVE_LIMIT_S + 4 * longest_m / network.speed_mps
 
 
+def refresh_s(network: Network) -> float:
+    """How long prices may stand.
+
+    Stale prices overwork the motes that were cheap, and fresh ones cost a flood. The sum of the two
+    losses is least when the wait goes with the square root of the flood's cost.
+    """
+    profile, field = network.profile, network.field
+    size = frames.SIZE_BYTES[frames.FLOOD]
+    beacon_j = profile.tx_j(size) + float(field.degree.mean()) * profile.rx_j(size)
+    battery_j = float(np.median(network.energy_j))
+    # One mote may carry all the traffic.
+    busiest_w = float(network.packets_per_s.sum()) * sum(packet_j(network))
+    spare_j = _REFRESH * math.sqrt(beacon_j * battery_j * len(field.motes))
+    wait_s = spare_j / max(busiest_w, spare_j / _LONGEST_REFRESH_S)
+    times = Timing(profile.airtime_us, network.payload_bytes, profile.turnaround_us)
+    return max(wait_s, 4 * times.offers_us(len(field.sites)) / 1e6)
+
+
 def for_sink(network: Network, mission: Mission) -> Provisioning:
     field = network.field
     return {
-        **_common(network),
+        **_common(network, mission.routing),
         "role": "sink",
         "address": frames.SINK,
         "motes": len(field.motes),
         "t_min_us": round(network.t_min_s * 1e6),
         "move_limit_us": round(_move_limit_s(network) * 1e6),
+        "refresh_us": round(refresh_s(network) * 1e6),
         "policy": mission.policy,
         "start_site": mission.start,
         "plan": [[site, round(stay_s * 1e6)] for site, stay_s in mission.plan],

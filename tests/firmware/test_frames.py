@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from roamsink_fw.core import frames
 
 BROADCAST_KINDS = (frames.FLOOD, frames.REPAIR, frames.POLL)
-PAYLOAD_KINDS = (frames.DATA, frames.REPORT)
+PAYLOAD_KINDS = (frames.DATA, frames.REPORT, frames.NEWS)
 
 
 @st.composite
@@ -68,5 +68,5 @@ def test_the_wire_format_is_as_documented():
 
 
 def test_a_data_header_leaves_room_for_prices_and_a_tag_within_32_bytes():
-    prices_bytes, counter_and_tag_bytes = 4, 8
-    assert frames.PAYLOAD_AT + prices_bytes + counter_and_tag_bytes <= 32
+    counter_and_tag_bytes = 8
+    assert frames.PAYLOAD_AT + frames.NEWS_BYTES + counter_and_tag_bytes <= 32

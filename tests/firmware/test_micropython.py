@@ -44,11 +44,12 @@ def test_every_firmware_file_compiles_with_mpy_cross(compiled):
     assert len(list(compiled.rglob("*.mpy"))) == len(list(FIRMWARE.rglob("*.py"))) > 10
 
 
-def test_a_gmre_network_gives_the_same_trace_and_frames_as_under_cpython(micropython, tmp_path):
-    net = network(square(4), corners(4), t_min_s=2000, period_s=300)
+@pytest.mark.parametrize(("policy", "routing"), [("gmre", "uniform"), ("price", "priced")])
+def test_a_network_gives_the_same_trace_as_under_cpython(micropython, tmp_path, policy, routing):
+    net = network(square(4), corners(4), t_min_s=2000, period_s=300, energy_j=0.06)
     setup = {
-        "motes": provision.for_motes(net),
-        "sink": provision.for_sink(net, Mission("gmre", 0)),
+        "motes": provision.for_motes(net, routing),
+        "sink": provision.for_sink(net, Mission(policy, 0, routing=routing)),
         "links": [geometry.neighbours(net.field.links, row) for row in range(16)],
         "around": [rows.tolist() for rows in net.field.around],
         "duration_us": 16_000_000_000,
@@ -85,7 +86,10 @@ def record_calls(run, address):
 
 
 @pytest.mark.parametrize("payload_bytes", [32, 512])
-def test_a_mote_with_a_full_queue_runs_in_64_kb(micropython, compiled, tmp_path, payload_bytes):
+@pytest.mark.parametrize(("policy", "routing"), [("gmre", "uniform"), ("price", "priced")])
+def test_a_mote_with_a_full_queue_runs_in_64_kb(
+    micropython, compiled, tmp_path, payload_bytes, policy, routing
+):
     sites = [(x, y) for x in range(0, 50, 8) for y in range(0, 50, 8)]
     traffic = {
         "payload_bytes": payload_bytes,
@@ -95,15 +99,16 @@ def test_a_mote_with_a_full_queue_runs_in_64_kb(micropython, compiled, tmp_path,
         square(5),
         sites,
         t_min_s=4000,
+        energy_j=5,
         speed_mps=0.005,
         report_meters=payload_bytes == 32,
         **traffic,
     )
-    run = Watched(net, "gmre")
+    run = Watched(net, policy, routing=routing)
     calls = record_calls(run, 2)
     run.advance(30_000)
     with (tmp_path / "calls").open("wb") as file:
-        file.write(f"{json.dumps(provision.for_motes(net)[1])}\n1 2 0\n".encode())
+        file.write(f"{json.dumps(provision.for_motes(net, routing)[1])}\n1 2 0\n".encode())
         for name, now_us, frame, busy in calls:
             file.write(f"{name} {now_us} {len(frame)} {busy}\n".encode() + frame)
 

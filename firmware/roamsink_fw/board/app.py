@@ -70,7 +70,9 @@ def _run(values: "dict[str, Any]", driver: "Driver", pace: Pace, watchdog: Watch
         from ..core.sink_config import SinkConfig
 
         config = SinkConfig(values)
-        policy = BY_NAME[config.policy](config, Rng(os.urandom(8)))
+        module, _, name = config.policy.rpartition(":")
+        kind = getattr(__import__(module), name) if module else BY_NAME[name]
+        policy = kind(config, Rng(os.urandom(8)))
         sink = Sink(config, driver, rng, store, log, policy, _HostVehicle())
         _collect_less_often()
         loop.run_sink(sink)

@@ -9,7 +9,13 @@ interval whenever a neighbour turns out to be behind.
 from struct import pack
 
 from . import frames
-from .timing import ARRIVAL_COPIES, DEPARTURE_COPIES, FLOOD_COPIES
+from .timing import (
+    ARRIVAL_COPIES,
+    DEPARTURE_COPIES,
+    FLOOD_COPIES,
+    PRICED_COPIES,
+    PRICED_TRICKLE_SKIP,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -59,6 +65,7 @@ class Announcer:
         self._rng = rng
         self._copies = 0
         self._copies_sent = 0
+        self._skip = 0
         self._urgent = False
         self._heard_us = -1
         self._suppressed = 0
@@ -72,6 +79,13 @@ class Announcer:
             self._plan_copy(now_us)
         self._copies = ARRIVAL_COPIES if self._state.here() else DEPARTURE_COPIES
         self._urgent = False
+        self._skip = 0
+
+    def flood_prices(self, at_us: int) -> None:
+        """Announce a priced rank, with the first copy at that very time."""
+        self._copies, self._copies_sent, self._skip = PRICED_COPIES, 0, PRICED_TRICKLE_SKIP
+        self._urgent = False
+        self.ready_us = at_us
 
     def repair(self, now_us: int) -> None:
         """Speak soon: a neighbour is behind, or this node needs to hear from its neighbours."""
@@ -103,7 +117,8 @@ class Announcer:
                 self._plan_copy(now_us)
             else:
                 self._copies = 0
-                self._begin_interval(now_us, timing.trickle_min_us)
+                skip = 0 if self._state.orphaned() else self._skip
+                self._begin_interval(now_us, timing.trickle_min_us << skip)
         elif self._urgent:
             self._urgent = False
             self._begin_interval(now_us, timing.trickle_min_us)

@@ -30,6 +30,7 @@ class Config:
         # Names the layout and sites, so that a trace is not read against another field.
         self.field: str = values["field"]
         self.payload_bytes: int = values["payload_bytes"]
+        self.priced: bool = values["routing"] == "priced"
         self.hop_limit: int = values["hop_limit"]
         self.turnaround_us: int = values["turnaround_us"]
         self.tx_nw: int = values["tx_nw"]

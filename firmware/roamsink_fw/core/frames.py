@@ -24,6 +24,7 @@ POLL = 6
 ANSWER = 7
 REPLY = 8
 REPORT = 9
+NEWS = 10
 KIND_MASK = 0x0F
 
 # What an ACK says. NO_ACK never goes on the air: it is the link's own verdict.
@@ -35,6 +36,7 @@ NO_ACK = 3
 # Flags of a FLOOD or REPAIR beacon.
 HERE = 1
 WANTS_SENTINELS = 2
+STATE_FLAGS = 3
 
 NO_RANK = 0xFFFF
 NO_SITE = 0xFFFF
@@ -50,7 +52,12 @@ BODY = (
     "<HBHQ",  # ANSWER: asker, nonce, mote, residual_uj
     "<BHQHHHB",  # REPLY: survey, site, residual_uj, weakest mote, heard, expected, hops travelled
     "<BHIHIB",  # REPORT: as DATA
+    "<BHIHIB",  # NEWS: as DATA
 )
+
+# Under priced routing this opens the payload of every reading, and is all of a NEWS frame's.
+NEWS_BODY = "<HH"
+NEWS_BYTES = 4
 
 HEADER_BYTES = 6
 CRC_BYTES = 4
@@ -84,7 +91,7 @@ def decode(frame: bytes) -> "tuple[int, ...] | None":
     if not 0 <= kind < len(BODY):
         return None
     spare_bytes = len(frame) - SIZE_BYTES[kind]
-    if spare_bytes < 0 or (spare_bytes and kind != DATA and kind != REPORT):
+    if spare_bytes < 0 or (spare_bytes and DATA < kind < REPORT):
         return None
     fields = unpack_from(_LAYOUT[kind], frame)
     if (fields[2] == BROADCAST) != (kind in _BROADCAST_KINDS) or fields[3] == BROADCAST:

@@ -11,33 +11,25 @@ from .announcer import newer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from .announcer import Announcer, SinkState
-    from .rng import Rng
+    from .config import MoteConfig
+    from .mote import Mote
 
 MAX_PARENTS = 32
 _MAX_SHUNNED = 8
 # Frames in a row, each with all its retries, that a parent may leave unanswered.
 _MAX_STRIKES = 2
+# How long it is then ignored, in shortest Trickle intervals.
+_SHUN_INTERVALS = 4
 
 
 class Gradient:
-    def __init__(
-        self,
-        state: "SinkState",
-        announcer: "Announcer",
-        rng: "Rng",
-        hop_limit: int,
-        shun_us: int,
-        on_route: "Callable[[int], None]",
-    ) -> None:
-        self._state = state
-        self._announcer = announcer
-        self._rng = rng
-        self._hop_limit = hop_limit
-        self._shun_us = shun_us
-        self._on_route = on_route
+    def __init__(self, mote: "Mote", config: "MoteConfig") -> None:
+        self._mote = mote
+        self._state = mote.state
+        self._announcer = mote.announcer
+        self._rng = mote.rng
+        self._hop_limit = config.hop_limit
+        self._parent_rank = frames.NO_RANK
         self.parents: list[int] = []
         self._strikes: dict[int, int] = {}
         # (neighbour, until when): heard but not hearing, so its beacons prove nothing.
@@ -52,9 +44,10 @@ class Gradient:
         state = self._state
         is_news = newer(epoch, state.epoch)
         if is_news:
-            state.epoch, state.site, state.flags = epoch, site, flags
+            state.epoch, state.site, state.flags = epoch, site, flags & frames.STATE_FLAGS
             self._shunned = []
-            self._set_route(frames.NO_RANK, [])
+            self._on_epoch()
+            self._set_route(frames.NO_RANK, frames.NO_RANK, [])
             self._announcer.flood(now_us)
         if epoch != state.epoch:
             self._announcer.repair(now_us)
@@ -62,7 +55,7 @@ class Gradient:
             self._announcer.heard_the_same(now_us)
         else:
             self._on_rank(now_us, src, rank)
-            if rank > state.rank + 1:
+            if self._is_behind(rank):
                 self._announcer.repair(now_us)
             else:
                 self._announcer.heard_the_same(now_us)
@@ -78,8 +71,15 @@ class Gradient:
         if epoch != self._state.epoch & 0xFF:
             # One of us is behind. Beacons carry the whole epoch and will settle which.
             self._announcer.repair(now_us)
-        elif rank + 1 != self._state.rank and self._state.here():
+        elif rank != self._parent_rank and parent in self.parents:
             self._on_rank(now_us, parent, rank)
+
+    def _on_epoch(self) -> None:
+        """Hop counts do not depend on the moment."""
+
+    def _is_behind(self, rank: int) -> bool:
+        """Whether a neighbour of that rank would gain from hearing ours."""
+        return rank > self._state.rank + 1
 
     def _on_rank(self, now_us: int, neighbour: int, rank: int) -> None:
         own_rank = self._state.rank
@@ -88,14 +88,15 @@ class Gradient:
         elif self._is_shunned(now_us, neighbour):
             return
         elif rank + 1 < own_rank:
-            self._set_route(rank + 1, [neighbour])
+            self._set_route(rank + 1, rank, [neighbour])
             self._announcer.flood(now_us)
-            self._on_route(now_us)
+            self._mote.forwarder.on_route(now_us)
         elif neighbour not in self.parents and len(self.parents) < MAX_PARENTS:
             self.parents.append(neighbour)
 
-    def _set_route(self, rank: int, parents: "list[int]") -> None:
+    def _set_route(self, rank: int, parent_rank: int, parents: "list[int]") -> None:
         self._state.rank = rank
+        self._parent_rank = parent_rank
         self.parents = parents
         self._strikes = {}
 
@@ -111,7 +112,8 @@ class Gradient:
         self._strikes[parent] = self._strikes.get(parent, 0) + 1
         if self._strikes[parent] >= _MAX_STRIKES:
             self._shunned = self._shunned[1 - _MAX_SHUNNED :]
-            self._shunned.append((parent, now_us + self._shun_us))
+            shun_us = _SHUN_INTERVALS * self._mote.timing.trickle_min_us
+            self._shunned.append((parent, now_us + shun_us))
             self._drop(now_us, parent)
 
     def _drop(self, now_us: int, neighbour: int) -> None:
@@ -120,5 +122,5 @@ class Gradient:
         self.parents.remove(neighbour)
         self._strikes.pop(neighbour, 0)
         if not self.parents:
-            self._set_route(frames.NO_RANK, [])
+            self._set_route(frames.NO_RANK, frames.NO_RANK, [])
             self._announcer.repair(now_us)

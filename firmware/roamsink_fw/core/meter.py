@@ -6,11 +6,17 @@ DATA = 0
 # Arrival and departure floods: the MILP's f_ik.
 ROUTE = 1
 SENTINEL = 2
-# Route repair and meter reports, which grow with the length of a stay.
+# Route repair, meter reports and news of prices, which grow with the length of a stay.
 UPKEEP = 3
 CLASS_NAMES = ("data", "route", "sentinel", "upkeep")
 
-_CLASSES = {frames.DATA: DATA, frames.FLOOD: ROUTE, frames.REPAIR: UPKEEP, frames.REPORT: UPKEEP}
+_CLASSES = {
+    frames.DATA: DATA,
+    frames.FLOOD: ROUTE,
+    frames.REPAIR: UPKEEP,
+    frames.REPORT: UPKEEP,
+    frames.NEWS: UPKEEP,
+}
 # Indexed by frame kind. An ACK takes the class of the frame that it answers.
 CLASS_OF = tuple(_CLASSES.get(kind, SENTINEL) for kind in range(frames.KIND_MASK + 1))
 

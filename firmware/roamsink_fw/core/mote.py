@@ -4,17 +4,15 @@ from . import frames, trace
 from .forwarder import Forwarder
 from .gradient import Gradient
 from .node import Node
-from .sentinel import Sentinel
 from .timing import NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .config import MoteConfig
     from .ports import Radio, Sensor, Store
+    from .priced import PricedGradient
     from .rng import Rng
-
-# How long a parent that stopped answering is ignored, in shortest Trickle intervals.
-_SHUN_INTERVALS = 4
+    from .sentinel import Sentinel
 
 
 class Mote(Node):
@@ -30,20 +28,28 @@ class Mote(Node):
         super().__init__(config, radio, rng, store, log)
         self._config = config
         self._sensor = sensor
-        shun_us = _SHUN_INTERVALS * self.timing.trickle_min_us
-        self.gradient = Gradient(
-            self.state, self.announcer, rng, config.hop_limit, shun_us, self._on_route
-        )
+        self._priced: PricedGradient | None = None
+        if config.priced:
+            # Loaded on demand, like all that only some motes need, to spare their heap.
+            from . import priced
+
+            self._priced = priced.PricedGradient(self, config)
+        self.gradient = self._priced or Gradient(self, config)
         self.outbox.gradient = self.gradient
         self.forwarder = Forwarder(self, config, self.gradient)
         self._senders.append(self.forwarder)
-        self._sentinel = Sentinel(self, config, self.residual_uj)
+        self._sentinel = None if config.priced else self._load_sentinel()
         self._battery_uj = config.battery_uj - self.saved.get("used_uj", 0)
         # Readings and reports are numbered apart, so that a gap in readings is a lost reading.
-        self._sequences = {frames.DATA: 0, frames.REPORT: 0}
+        self._sequences = {frames.DATA: 0, frames.REPORT: 0, frames.NEWS: 0}
         # A random phase, or motes that were switched on together would always collide.
         self._reading_us = rng.below(config.period_us) if config.period_us else NEVER
         self._meter_us = config.meter_period_us
+
+    def _load_sentinel(self) -> "Sentinel":
+        from . import sentinel
+
+        return sentinel.Sentinel(self, self._config, self.residual_uj)
 
     def residual_uj(self) -> int:
         return max(0, self._battery_uj - self.meter.used_uj())
@@ -55,14 +61,10 @@ class Mote(Node):
         fields = [state.epoch, state.site, marks] + meter.tx_us + meter.rx_us
         self.trace.write(now_us, trace.METER, *fields)
         if self._config.report_meters:
-            # Loaded on demand, to spare the heap of motes that do not report.
             from . import varints
 
             self._send(now_us, frames.REPORT, varints.encode([self.boot, now_us // 1000] + fields))
         self._meter_us = now_us + self._config.meter_period_us
-
-    def _on_route(self, now_us: int) -> None:
-        self.forwarder.on_route(now_us)
 
     def _on_data(self, now_us: int, fields: "tuple[int, ...]", frame: bytes, air_us: int) -> int:
         status = self.forwarder.on_data(now_us, fields, frame, air_us)
@@ -72,11 +74,17 @@ class Mote(Node):
 
     def _on_control(self, now_us: int, kind: int, fields: "tuple[int, ...]") -> None:
         if kind != frames.FLOOD and kind != frames.REPAIR:
-            self._sentinel.on_frame(now_us, kind, fields)
+            if self._sentinel is not None:
+                self._sentinel.on_frame(now_us, kind, fields)
         elif self.gradient.on_beacon(now_us, fields):
             self.outbox.clear()
-            self._sentinel.on_epoch(now_us)
+            if self._sentinel is None and self.state.flags & frames.WANTS_SENTINELS:
+                self._sentinel = self._load_sentinel()
+            if self._sentinel is not None:
+                self._sentinel.on_epoch(now_us)
             self.log_meter(now_us, True)
+            if self._priced is not None and self._priced.has_untold_news():
+                self._send(now_us, frames.NEWS, self._priced.news())
 
     def _do_chores(self, now_us: int) -> None:
         if self._reading_us <= now_us:
@@ -84,16 +92,19 @@ class Mote(Node):
             self._take_reading(now_us)
         if self._meter_us <= now_us:
             self.log_meter(now_us)
-        self._sentinel.on_timer(now_us)
+        if self._sentinel is not None:
+            self._sentinel.on_timer(now_us)
 
     def _next_chore_us(self) -> int:
-        return min(self._reading_us, self._meter_us, self._sentinel.due_us())
+        sentinel_us = NEVER if self._sentinel is None else self._sentinel.due_us()
+        return min(self._reading_us, self._meter_us, sentinel_us)
 
     def _take_reading(self, now_us: int) -> None:
         size = self._config.payload_bytes
         payload = self._sensor()[:size]
         self.trace.write(now_us, trace.MADE, self._sequences[frames.DATA])
-        self._send(now_us, frames.DATA, payload + bytes(size - len(payload)))
+        news = b"" if self._priced is None else self._priced.news()
+        self._send(now_us, frames.DATA, news + payload + bytes(size - len(payload)))
 
     def _send(self, now_us: int, kind: int, payload: bytes) -> None:
         sequence = self._sequences[kind]

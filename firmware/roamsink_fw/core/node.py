@@ -65,7 +65,7 @@ class Node:
                 self.link.on_ack(now_us, fields)
             else:
                 self.meter.rx_us[CLASS_OF[kind]] += airtime_us
-                if kind == frames.DATA or kind == frames.REPORT:
+                if kind == frames.DATA or kind >= frames.REPORT:
                     status = self._on_data(now_us, fields, frame, airtime_us)
                 else:
                     status = self._take_control(now_us, kind, fields, frame)

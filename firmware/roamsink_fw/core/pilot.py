@@ -8,6 +8,7 @@ is, it does so at NO_SITE, and asks to be taken back to its last site when `t_mi
 
 from . import frames, trace
 from .announcer import after, newer
+from .atlas import Appraisal, Atlas
 from .policies import Situation
 from .survey import Survey
 from .timing import NEVER
@@ -36,7 +37,12 @@ class Pilot:
         self._config = config
         self._policy = policy
         self._vehicle = vehicle
-        self.survey = Survey(node, config, self._decide)
+        self.survey = Survey(node, config, self._on_energies)
+        self.atlas = Atlas(config) if config.priced else None
+        self._appraisal = Appraisal(node, self.atlas or Atlas(config), self._decide)
+        self._energy_uj: dict[int, int] = {}
+        self._flooded_us = 0
+        self._refresh_us = NEVER
         self._phase = _BOOTING
         self._due_us = 0
         self._moves = node.saved.get("moves", 0)
@@ -45,13 +51,17 @@ class Pilot:
         node.state.site = node.saved.get("site", config.start_site)
 
     def due_us(self) -> int:
-        return min(self._due_us, self.survey.due_us())
+        return min(self._due_us, self._refresh_us, self.survey.due_us(), self._appraisal.due_us)
 
     def on_timer(self, now_us: int) -> None:
         self.survey.on_timer(now_us)
+        self._appraisal.on_timer(now_us)
         if self._due_us > now_us:
+            if self._refresh_us <= now_us:
+                self._announce(now_us, True)
+                self._plan_refresh(now_us)
             return
-        self._due_us = NEVER
+        self._due_us = self._refresh_us = NEVER
         if self._phase == _BOOTING:
             self._announce(now_us, True)
             self._stay(now_us, briefly=self._node.state.site == frames.NO_SITE)
@@ -70,7 +80,8 @@ class Pilot:
             self._phase = _SURVEYING
             self.survey.begin(now_us)
         else:
-            self._decide(now_us, {})
+            self._phase = _SURVEYING
+            self._on_energies(now_us, {})
 
     def on_moving(self, departure: int) -> None:
         saved = self._node.saved
@@ -119,7 +130,7 @@ class Pilot:
         epoch, site, flags, rank = beacon[4:]
         node = self._node
         state = node.state
-        differs = site != state.site or flags != state.flags
+        differs = site != state.site or flags & frames.STATE_FLAGS != state.flags
         if newer(epoch, state.epoch) or (epoch == state.epoch and differs):
             # The motes remember epochs that this sink has forgotten: jump past them.
             state.epoch = epoch
@@ -127,8 +138,11 @@ class Pilot:
                 self._announce(now_us, True)
             if self._phase == _SURVEYING:
                 self._stay(now_us)
-        elif epoch != state.epoch or (state.here() and rank > 1):
+        elif epoch != state.epoch or (state.here() and self._is_behind(rank)):
             node.announcer.repair(now_us)
+
+    def _is_behind(self, rank: int) -> bool:
+        return rank == frames.NO_RANK if self._config.priced else rank > 1
 
     def _situation(self) -> Situation:
         site = self._node.state.site
@@ -139,6 +153,7 @@ class Pilot:
         state = node.state
         state.epoch = after(state.epoch)
         state.rank = 0 if here else frames.NO_RANK
+        self._flooded_us = now_us
         state.flags = frames.HERE if here else 0
         if here and self._policy.needs_energy and state.site != frames.NO_SITE:
             state.flags |= frames.WANTS_SENTINELS
@@ -151,28 +166,47 @@ class Pilot:
             node.trace.write(now_us, trace.LEAVE, state.epoch, state.site, node.saved["target"])
         node.outbox.clear()
         self.survey.on_epoch()
-        node.announcer.flood(now_us)
+        self._appraisal.due_us = NEVER
+        if here and self.atlas is not None:
+            state.rank = self.atlas.base_rank(state.site)
+            node.announcer.flood_prices(now_us)
+        else:
+            node.announcer.flood(now_us)
 
     def _stay(self, now_us: int, briefly: bool = False) -> None:
         self._phase = _STAYING
         stay_us = 0 if briefly else self._policy.stay_us(self._situation())
-        if stay_us is None:
-            self._due_us = NEVER
-            return
         ready_us = self._node.timing.arrival_us
         if self._policy.needs_energy:
             ready_us = self._node.timing.offers_us(len(self._situation().adjacent))
-        self._due_us = now_us + max(stay_us, self._config.t_min_us, ready_us)
+        self._due_us = NEVER
+        if stay_us is not None:
+            self._due_us = now_us + max(stay_us, self._config.t_min_us, ready_us)
+        self._plan_refresh(now_us)
 
-    def _decide(self, now_us: int, energy_uj: "dict[int, int]") -> None:
+    def _plan_refresh(self, now_us: int) -> None:
+        left_us = None if self._due_us == NEVER else self._due_us - now_us
+        wait_us = self._config.next_refresh_us(left_us)
+        self._refresh_us = NEVER if wait_us is None else now_us + wait_us
+
+    def _on_energies(self, now_us: int, energy_uj: "dict[int, int]") -> None:
+        self._energy_uj = energy_uj
+        if self._policy.needs_costs:
+            situation = self._situation()
+            self._appraisal.begin(now_us, situation.adjacent + [situation.site])
+        else:
+            self._decide(now_us, {})
+
+    def _decide(self, now_us: int, cost: "dict[int, int]") -> None:
         situation = self._situation()
-        situation.energy_uj = energy_uj
+        situation.energy_uj, situation.cost = self._energy_uj, cost
         target = self._policy.next_site(situation)
-        if target != situation.site:
+        if target != situation.site and target in self._config.sites:
             self._node.saved["goal"] = target
             self._leave(now_us, target)
             return
-        if self._policy.needs_energy and self.survey.missed_a_site():
-            # A new epoch brings new offers, over routes that work now.
+        # A new epoch brings new offers, over routes that work now, and new prices.
+        needs_offers = self._policy.needs_energy and self.survey.missed_a_site()
+        if needs_offers or self._config.prices_are_stale(now_us - self._flooded_us):
             self._announce(now_us, True)
         self._stay(now_us)

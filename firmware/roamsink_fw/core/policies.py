@@ -17,6 +17,9 @@ class Situation:
         # The least residual energy around each site that answered, the sink's own included.
         # A site that is absent is unknown: neither empty nor full.
         self.energy_uj: dict[int, int] = {}
+        # The sum of price times power at each site that the sink knows enough about. The unit is
+        # the same for all of them, but not from one decision to the next.
+        self.cost: dict[int, int] = {}
 
 
 class Policy:
@@ -24,6 +27,8 @@ class Policy:
 
     # Whether the sink must survey sites, and so fill `energy_uj`, before each decision.
     needs_energy = False
+    # Whether it must fill `cost`. That takes priced routing.
+    needs_costs = False
 
     def __init__(self, config: "SinkConfig", rng: "Rng") -> None:
         self.config = config
@@ -79,4 +84,33 @@ class FollowPlan(Policy):
         return plan[min(situation.moves + 1, len(plan) - 1)][0]
 
 
-BY_NAME = {"static": Static, "rm": RandomMovement, "gmre": Gmre, "opt": FollowPlan}
+class Perimeter(Policy):
+    """Round and round the provisioned tour of the field's rim (Luo and Hubaux)."""
+
+    def next_site(self, situation: Situation) -> int:
+        tour = self.config.plan
+        return tour[(situation.moves + 1) % len(tour)][0]
+
+
+class Price(Policy):
+    """To the site in reach at which the network's traffic costs least, at today's prices."""
+
+    needs_costs = True
+
+    def stay_us(self, situation: Situation) -> "int | None":
+        # Deciding before prices have moved would only pay for more floods.
+        return self.config.refresh_us
+
+    def next_site(self, situation: Situation) -> int:
+        cost, here = situation.cost, situation.site
+        return min([(cost[site], site != here, site) for site in cost])[2] if cost else here
+
+
+BY_NAME = {
+    "static": Static,
+    "rm": RandomMovement,
+    "gmre": Gmre,
+    "opt": FollowPlan,
+    "price": Price,
+    "perimeter": Perimeter,
+}

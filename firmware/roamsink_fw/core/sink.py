@@ -44,9 +44,15 @@ class Sink(Node):
         if epoch != self.state.epoch & 0xFF:
             self.announcer.repair(now_us)
         payload = frame[frames.PAYLOAD_AT : -frames.CRC_BYTES]
-        if first & frames.KIND_MASK == frames.REPORT:
+        kind, atlas = first & frames.KIND_MASK, self._pilot.atlas
+        if kind == frames.REPORT:
             # Totals are the same however often they are logged, so copies do no harm.
             self.trace.write(now_us, trace.REPORT, origin, *varints.decode(payload))
+            return frames.ACCEPTED
+        if atlas is not None:
+            atlas.learn(origin, payload, kind == frames.DATA)
+            payload = payload[frames.NEWS_BYTES :]
+        if kind == frames.NEWS:
             return frames.ACCEPTED
         boot, sequence = number >> frames.SEQUENCE_BITS, number & frames.SEQUENCE_MASK
         verdict = self._dedupe.admit(origin, boot, sequence)

@@ -13,6 +13,8 @@ class SinkConfig(Config):
         self.motes: int = values["motes"]
         self.t_min_us: int = values["t_min_us"]
         self.move_limit_us: int = values["move_limit_us"]
+        # Under priced routing: about how often the sink floods anew, with the prices of the moment.
+        self.refresh_us: int = values["refresh_us"]
         self.start_site: int = values["start_site"]
         self.policy: str = values["policy"]
         self.plan: list[tuple[int, int]] = [(site, stay_us) for site, stay_us in values["plan"]]
@@ -26,3 +28,15 @@ class SinkConfig(Config):
 
     def adjacent(self, site: int) -> "list[int]":
         return sites_in(self.sites[site][2]) if site in self.sites else []
+
+    def next_refresh_us(self, left_us: "int | None") -> "int | None":
+        """When to flood next, so that floods divide what is left of a stay evenly; None for not."""
+        if not self.priced:
+            return None
+        if left_us is None:
+            return self.refresh_us
+        parts = (left_us + self.refresh_us // 2) // self.refresh_us
+        return left_us // parts if parts > 1 else None
+
+    def prices_are_stale(self, since_flood_us: int) -> bool:
+        return self.priced and 3 * since_flood_us >= 2 * self.refresh_us

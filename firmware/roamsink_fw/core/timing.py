@@ -17,9 +17,13 @@ NEVER = 1 << 62
 FLOOD_COPIES = ((32, 32), (128, 256), (128, 1024))
 ARRIVAL_COPIES = 3
 DEPARTURE_COPIES = 2
+# One parent is enough under priced routing, and its floods are frequent.
+PRICED_COPIES = 2
 
 TRICKLE_MIN_US = 64_000_000
 TRICKLE_DOUBLINGS = 10
+# After a flood of prices Trickle skips its shortest intervals, which would outcost the flood.
+PRICED_TRICKLE_SKIP = 6
 
 
 class Timing:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .options import AsJson, Overrides, PlanFile, ScenarioName, Seed, load
+from .options import POLICY_HELP, AsJson, Overrides, PlanFile, Routing, ScenarioName, Seed, load
 from .output import print_json, print_table, say_error, showing_progress, span
 
 if TYPE_CHECKING:
@@ -29,9 +29,8 @@ def flash(
             "--port", help="A port, pyserial URL or folder of ports; all Picos by default."
         ),
     ] = None,
-    policy: Annotated[
-        str | None, typer.Option(help="static, rm, gmre (the default) or opt.")
-    ] = None,
+    policy: Annotated[str | None, typer.Option(help=f"{POLICY_HELP} By default gmre.")] = None,
+    routing: Routing = "uniform",
     plan: PlanFile = None,
     assign: Annotated[
         list[str] | None,
@@ -75,7 +74,7 @@ def flash(
     loaded = load(scenario, overrides)
     route = None if plan is None else read_plan(loaded, plan)
     policy = policy or ("opt" if route else "gmre")
-    order = flashing.Order(loaded, policy, route, sensor, virtual_battery)
+    order = flashing.Order(loaded, policy, route, sensor, virtual_battery, routing)
     fleet = fleet or Path(scenario).with_suffix(".fleet.json")
     if export is not None:
         folders = [str(folder) for folder in flashing.export(order, export, fleet)]

@@ -12,6 +12,10 @@ from ..errors import InputError
 if TYPE_CHECKING:
     from ..scenario import Scenario
 
+POLICY_HELP = (
+    "static, rm, gmre, opt, price, perimeter, or FILE.py:CLASS. NAME+priced sets its routing."
+)
+
 ScenarioName = Annotated[
     str,
     typer.Argument(
@@ -25,7 +29,7 @@ Overrides = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Jobs = Annotated[int | None, typer.Option(min=1, help="Cores to use; all by default.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
-Routing = Annotated[str, typer.Option(help="How motes pick parents: uniform.")]
+Routing = Annotated[str, typer.Option(help="How motes pick parents: uniform or priced.")]
 PlanFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="The route for opt, from `plan --out`.")
 ]

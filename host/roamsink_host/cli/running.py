@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .options import (
+    POLICY_HELP,
     AsJson,
     Jobs,
     Overrides,
@@ -31,8 +32,10 @@ if TYPE_CHECKING:
 def compare(
     scenario: ScenarioName = "demo",
     engine: Annotated[str, typer.Option(help="emulator or model.")] = "emulator",
-    policies: Annotated[str, typer.Option(help="Separated by commas.")] = "static,rm,gmre,opt",
-    routing: Routing = "uniform",
+    policies: Annotated[
+        str, typer.Option(help=f"Separated by commas: {POLICY_HELP}")
+    ] = "static,rm,gmre,opt,price",
+    routing: Annotated[str, typer.Option(help="uniform, priced or both.")] = "uniform",
     seeds: Annotated[int, typer.Option(help="Runs per policy.")] = 3,
     seed: Seed = 1,
     jobs: Jobs = None,
@@ -73,7 +76,7 @@ def compare(
 
 
 def emulate(
-    policy: Annotated[str, typer.Option(help="static, rm, gmre or opt.")],
+    policy: Annotated[str, typer.Option(help=POLICY_HELP)],
     scenario: ScenarioName = "demo",
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the trace here.")] = None,
     plan: PlanFile = None,
@@ -107,7 +110,7 @@ def emulate(
         return
     result, outcome = emulated.result, emulated.outcome
     ending = f"mote {outcome.first_dead} died first" if outcome.first_dead else "no mote had died"
-    print(f"{result.policy.upper()} in the emulator, paper ledger, seed {seed}:")
+    print(f"{_name(result)} in the emulator, paper ledger, seed {seed}:")
     print(f"After {span(outcome.duration_s)} ({outcome.duration_s:,.0f} s) {ending}.")
     print(
         f"{result.generated:,} readings: {result.delivered:,} delivered, {result.queued:,} queued, "
@@ -116,6 +119,13 @@ def emulate(
     print(f"Mean latency {span(result.latency_s)}; {result.hops:,} hops; {result.moves:,} moves.")
     if out is not None:
         print(f"The trace is in {out}.")
+
+
+def _name(result: Result) -> str:
+    from ..missions import label_of
+
+    label = label_of(result.policy, result.routing)
+    return label.rpartition(":")[2] if ":" in label else label.upper().replace("+PRICED", "+priced")
 
 
 def _dropped(result: Result) -> str:
@@ -129,7 +139,16 @@ def _print_comparison(comparison: Comparison) -> None:
         f"{comparison.scenario.name}: {len(field.motes)} motes, {len(field.sites)} sites; "
         f"{comparison.engine}, paper ledger, {seeds} seed{'s' * (seeds > 1)}\n"
     )
-    header = ("Policy", "Lifetime", "95 % CI", "Over static", "Of OPT", "Latency", "Delivered")
+    header = (
+        "Policy",
+        "Lifetime",
+        "95 % CI",
+        "Over static",
+        "Of OPT",
+        "Of bound",
+        "Latency",
+        "Delivered",
+    )
     print_table(header, (_row(comparison, result) for result in comparison.results))
     site = comparison.static_site
     place = "the field's centre" if site == "centre" else f"site {site}"
@@ -143,29 +162,30 @@ def _print_comparison(comparison: Comparison) -> None:
         )
         if plan.visits is not None:
             times = "once" if plan.visits == 1 else f"{plan.visits} times"
-            print(f"It may visit a site only {times}, so it is no upper bound for the others.")
+            print(f"It draws parents uniformly and visits a site at most {times}: it is no bound.")
     print(f"Bound for uniformly drawn parents: {span(comparison.fixed_routing_s)}.")
     if comparison.any_routing_s is not None:
-        print(f"Bound for any routing: {span(comparison.any_routing_s)}.")
+        print(f"Bound for any routing, as in the table: {span(comparison.any_routing_s)}.")
     if comparison.engine == "model":
         print("The model assumes that every reading is delivered; the emulator counts them.")
     for result in comparison.results:
         if result.dropped:
-            print(f"{result.policy.upper()}: {_dropped(result)}.")
+            print(f"{_name(result)}: {_dropped(result)}.")
 
 
 def _row(comparison: Comparison, result: Result) -> list[str]:
-    gain, share = comparison.ratio(result, "static"), comparison.ratio(result, "opt")
+    gain = comparison.ratio(result, "static")
+    shares = comparison.ratio(result, "opt"), comparison.share_of_bound(result)
     ci95_s, lifetime_s = result.ci95_s, result.lifetime_s
     spread = ci95_s / lifetime_s if ci95_s is not None and lifetime_s else None
     # Readings still on their way when the run ends are neither delivered nor lost.
     ended = result.delivered + result.dropped
     return [
-        result.policy.upper(),
+        _name(result),
         span(result.lifetime_s),
         "-" if spread is None else f"±{100 * spread:.1f} %",
         "-" if gain is None else f"{gain:.2f}x",
-        "-" if share is None else f"{100 * share:.0f} %",
+        *("-" if each is None else f"{100 * each:.0f} %" for each in shares),
         span(result.latency_s),
         # Rounded down, so that 100 % means all.
         f"{math.floor(10_000 * result.delivered / ended) / 100:g} %" if ended else "-",

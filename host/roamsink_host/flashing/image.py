@@ -20,6 +20,7 @@ PACKAGE = "lib/roamsink_fw"
 MAIN = "main.py"
 PROVISIONING = "roamsink.json"
 SENSOR = "sensor.py"
+POLICY = "policy.py"
 MAIN_PY = b"# Written by roamsink flash.\nfrom roamsink_fw.board.app import main\n\nmain()\n"
 
 # The format that mpy-cross writes. Its minor version matters only for native code.
@@ -62,10 +63,15 @@ def _compile(text: str, path: Path) -> bytes:
         return target.read_bytes()
 
 
+def check_compiles(text: str, path: Path) -> None:
+    """Raise an InputError that names the line, unless MicroPython can compile this."""
+    _compile(text, path)
+
+
 def sensor_hook(path: Path) -> bytes:
     """The user's sensor module, once it is known to compile and to have a `read`."""
     text = read_text(path, _MAX_SENSOR_BYTES)
-    _compile(text, path)
+    check_compiles(text, path)
     if not re.search(r"^(def read\b|read\s*=|from .* import .*\bread\b)", text, re.MULTILINE):
         raise InputError.at(path, None, "a sensor module must define read().")
     return text.encode()

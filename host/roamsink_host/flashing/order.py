@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 
 from roamsink_sim import provision
+from roamsink_sim.network import Mission
 
 from ..errors import InputError
 from ..missions import check_depth, mission_for
@@ -31,6 +32,14 @@ class Order:
     sensor: Path | None = None
     # Whether a mote falls silent once it has spent energy_j.
     virtual_battery: bool = True
+    routing: str = "uniform"
+
+    @cached_property
+    def mission(self) -> Mission:
+        mission = mission_for(self.scenario, self.policy, self.plan, self.routing)
+        if mission.source is not None:
+            image.check_compiles(mission.source, Path(mission.policy.rpartition(":")[0]))
+        return mission
 
     @cached_property
     def provisioning(self) -> dict[str, provision.Provisioning]:
@@ -39,10 +48,16 @@ class Order:
         if SINK in network.field.motes.ids:
             raise InputError.at(self.scenario.name, None, f"rename the mote called {SINK!r}.")
         check_depth(self.scenario)
-        sink = provision.for_sink(network, mission_for(self.scenario, self.policy, self.plan))
+        sink = provision.for_sink(network, self.mission)
         return {
             SINK: sink,
-            **dict(zip(network.field.motes.ids, provision.for_motes(network), strict=True)),
+            **dict(
+                zip(
+                    network.field.motes.ids,
+                    provision.for_motes(network, self.mission.routing),
+                    strict=True,
+                )
+            ),
         }
 
     @cached_property
@@ -64,6 +79,9 @@ class Order:
             },
         }
         files = {}
+        if name == SINK and self.mission.source is not None:
+            values["policy"] = f"policy:{self.mission.policy.rpartition(':')[2]}"
+            files = {image.POLICY: self.mission.source.encode()}
         if name != SINK:
             values |= {"virtual_battery": self.virtual_battery, "own_sensor": bool(self.sensor)}
             files = {} if self.sensor_py is None else {image.SENSOR: self.sensor_py}

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from roamsink_sim.geometry import Floats, Ints
-from roamsink_sim.model.cheapest import cheapest_paths
+from roamsink_sim.model.cheapest import Cheapest
 from roamsink_sim.model.power import packet_j
 from roamsink_sim.network import Network
 
@@ -46,15 +46,11 @@ def any_routing_bound_s(network: Network, time_limit_s: float) -> float | None:
 def _limits_s(network: Network, prices: Floats) -> Floats:
     """For each site, the worth of all batteries over the least that a second there can cost."""
     send_j, receive_j = packet_j(network)
-    rates = network.packets_per_s
-    worth = float(prices @ network.energy_j)
-    limits_s = np.full(len(network.field.sites), math.inf)
-    for site in range(len(limits_s)):
-        cost, _ = cheapest_paths(network.field, site, prices * (send_j + receive_j))
-        # A mote does not receive its own packets.
-        per_s = float(rates @ (cost - prices * receive_j))
-        if per_s > 0:
-            limits_s[site] = worth / per_s
+    sites = list(range(len(network.field.sites)))
+    costs = Cheapest(network.field).costs(prices * (send_j + receive_j), sites)
+    # A mote does not receive its own packets.
+    per_s = (costs - prices * receive_j) @ network.packets_per_s
+    limits_s: Floats = prices @ network.energy_j / per_s
     return limits_s
 
 

@@ -41,6 +41,7 @@ class Emulation:
         self, network: Network, mission: Mission, seed: int = 1, serial: Serial | None = None
     ) -> None:
         self.network = network
+        self._mission = mission
         self._seed = seed
         self._serial = serial
         self.events = Events()
@@ -61,7 +62,10 @@ class Emulation:
             self._on_arrived,
         )
 
-        everyone = [*provision.for_motes(network), provision.for_sink(network, mission)]
+        everyone = [
+            *provision.for_motes(network, mission.routing),
+            provision.for_sink(network, mission),
+        ]
         self._provisioning = {values["address"]: values for values in everyone}
         self.stores = {address: MemoryStore() for address in self._provisioning}
         self.boards: dict[int, Board] = {}
@@ -78,7 +82,7 @@ class Emulation:
         node: Node
         if address == frames.SINK:
             config = SinkConfig(values)
-            policy = policy_for(config, self._seed, self.events.now_us)
+            policy = policy_for(self._mission, config, self._seed, self.events.now_us)
             node = Sink(config, radio, rng, store, log, policy, self.rover)
         else:
             # The emulated sensor has nothing to report: readings are all padding.

@@ -10,12 +10,35 @@ from ..field import Field
 from ..geometry import Floats, Ints
 
 
-def cheapest_paths(field: Field, place: int, prices: Floats) -> tuple[Floats, Ints]:
-    """Each mote's least sum of prices, its own included, and its parent (the sink comes last)."""
-    links, around, motes = field.links, field.around[place], len(field.motes)
-    # Searched outwards from the sink, so an edge costs the price of the mote that it enters.
-    entered = np.concatenate([links.indices, around]).astype(np.int32)
-    starts = np.append(links.indptr, len(entered)).astype(np.int32)
-    graph = csr_array((prices[entered], entered, starts), shape=(motes + 1,) * 2)
-    cost, parent = dijkstra(graph, indices=motes, return_predecessors=True)
-    return cost[:motes], parent[:motes].astype(np.int64)
+class Cheapest:
+    """Searched outwards from the sink, so a link costs the price of the mote that it enters."""
+
+    def __init__(self, field: Field) -> None:
+        self._motes = len(field.motes)
+        # After the motes comes a row for the sink at each place.
+        entered = np.concatenate([field.links.indices, *field.around]).astype(np.int32)
+        counts = [0, *field.degree, *map(len, field.around)]
+        shape = (self._motes + len(field.around),) * 2
+        starts = np.cumsum(counts).astype(np.int32)
+        self._graph = csr_array((np.ones(len(entered)), entered, starts), shape=shape)
+
+    def _priced(self, prices: Floats) -> csr_array:
+        self._graph.data = prices[self._graph.indices]
+        return self._graph
+
+    def costs(self, prices: Floats, places: list[int]) -> Floats:
+        """Each mote's least sum of prices, its own included: a row per place."""
+        costs: Floats = dijkstra(self._priced(prices), indices=np.add(places, self._motes))
+        return costs[:, : self._motes]
+
+    def loads(self, prices: Floats, place: int, packets_per_s: Floats) -> Floats:
+        """Own and relayed packets per second, when each mote takes its cheapest path."""
+        motes = self._motes
+        _, parent = dijkstra(self._priced(prices), indices=motes + place, return_predecessors=True)
+        # Each round passes loads twice as far up as the last. The sink is its own parent.
+        above: Ints = np.append(np.minimum(parent[:motes], motes), motes)
+        loads = np.append(packets_per_s, 0)
+        while above.min() < motes:
+            loads += np.bincount(above, loads, motes + 1)
+            above = above[above]
+        return loads[:motes]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from roamsink_fw.core import frames, timing
@@ -39,12 +41,13 @@ class Control:
         loads = uniform_loads(self._field, place, sources)
         return loads * send_j + (loads - sources) * receive_j
 
-    def trickle_j(self, since_arrival_s: float) -> Floats:
-        """Repair beacons from an arrival until then: intervals double up to a ceiling."""
-        least_s, most_s = self.timing.trickle_min_us / 1e6, self.timing.trickle_max_us / 1e6
-        doubling_s = min(since_arrival_s, 2 * most_s)
-        intervals = np.log2(1 + doubling_s / least_s) + (since_arrival_s - doubling_s) / most_s
-        return self._trickle_j * float(intervals)
+    def trickle_j(self, since_flood_s: float, priced: bool = False) -> Floats:
+        """Repair beacons from a flood until then: intervals double up to a ceiling."""
+        least_s = (self.timing.trickle_min_us << priced * timing.PRICED_TRICKLE_SKIP) / 1e6
+        most_s = self.timing.trickle_max_us / 1e6
+        doubling_s = min(since_flood_s, 2 * most_s)
+        intervals = math.log2(1 + doubling_s / least_s) + (since_flood_s - doubling_s) / most_s
+        return self._trickle_j * intervals
 
     def report_j(self, place: int) -> Floats:
         """One meter report from every mote."""

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from roamsink_fw.core import frames, timing
+from roamsink_fw.core import frames, prices, timing
 from roamsink_fw.core.policies import Situation
 from roamsink_fw.core.sink_config import SinkConfig
 
@@ -19,10 +19,10 @@ from ..network import Mission, Network
 from ..outcome import Outcome
 from ..steering import policy_for
 from . import power
+from .cheapest import Cheapest
 from .control import Control
 from .loads import uniform_loads
 
-_ARRIVAL_SHARE = timing.ARRIVAL_COPIES / (timing.ARRIVAL_COPIES + timing.DEPARTURE_COPIES)
 _DECISIONS_PER_REPORT = 200
 
 
@@ -32,7 +32,11 @@ class FlowModel:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.control = Control(network)
-        self.visit_j = power.visit_energy_j(network)
+        copies = timing.ARRIVAL_COPIES + timing.DEPARTURE_COPIES
+        # One copy of a flood, by the sink's place.
+        self.flood_j = power.visit_energy_j(network) / copies
+        self.cheapest = Cheapest(network.field)
+        self._repeatable: dict[tuple[Mission, float | None], Outcome] = {}
         self.loads = cache(lambda place: uniform_loads(network.field, place, network.packets_per_s))
         self.sentinel_j = cache(self.control.sentinel_j)
         self.report_j = cache(self.control.report_j)
@@ -52,14 +56,23 @@ class FlowModel:
         progress: Callable[[float, float], None] | None = None,
     ) -> Outcome:
         """Run to the first death, or for `duration_s`."""
-        return _Life(self, mission, seed, duration_s or math.inf).live(progress)
+        outcome = self._repeatable.get((mission, duration_s))
+        if outcome is None:
+            life = _Life(self, mission, seed, duration_s or math.inf)
+            outcome = life.live(progress)
+            if life.drew_nothing():
+                self._repeatable[mission, duration_s] = outcome
+        return outcome
 
 
 class _Life:
     def __init__(self, model: FlowModel, mission: Mission, seed: int, end_s: float) -> None:
         self._model = model
         self._network = model.network
-        self._policy = policy_for(model.sink_config(mission), seed)
+        self._config = model.sink_config(mission)
+        self._policy = policy_for(mission, self._config, seed)
+        self._own_policy = mission.source is not None
+        self._first_draws = dict(vars(self._policy.rng))
         self._random = random.Random(seed)
         self._end_s = end_s
         self._now_s = 0.0
@@ -70,6 +83,21 @@ class _Life:
         # The motes whose energy counts for each site that the sink asks about.
         self._watched: dict[int, Ints] = {}
         self._site = mission.start
+        self._flooded_s = 0.0
+        self._loads = model.network.packets_per_s
+
+    def drew_nothing(self) -> bool:
+        """Whether every other seed would give this same run."""
+        drew = self._own_policy or self._network.site_energy != "site"
+        return not drew and vars(self._policy.rng) == self._first_draws
+
+    def _prices(self) -> Floats:
+        """The firmware's, in floating point and with the dearest at 1."""
+        battery_j = self._network.energy_j
+        level = np.maximum(self._left_j, 0) / battery_j + prices.FLOOR / prices.LEVELS
+        cheapness = level**prices.POWER * battery_j
+        found: Floats = cheapness.min() / cheapness
+        return found
 
     def _over(self) -> bool:
         return self._dead is not None or self._now_s >= self._end_s
@@ -88,26 +116,51 @@ class _Life:
         return share
 
     def _collect(self, duration_s: float, upkeep_j: Floats | float = 0.0) -> None:
-        """Deliver `duration_s` of everyone's readings to the present site."""
-        loads = self._model.loads(self._site)
-        cost_j = power.power_w(self._network, loads) * duration_s + upkeep_j
-        self._hops += self._spend(cost_j, duration_s) * duration_s * float(loads.sum())
+        """Deliver `duration_s` of everyone's readings along the present routes."""
+        cost_j = self._power_w() * duration_s + upkeep_j
+        self._hops += self._spend(cost_j, duration_s) * duration_s * float(self._loads.sum())
 
-    def _stay(self, stay_s: float) -> None:
-        control, since_s = self._model.control, self._now_s - self._path[-1][0]
-        upkeep_j = control.trickle_j(since_s + stay_s) - control.trickle_j(since_s)
+    def _power_w(self) -> Floats:
+        return power.power_w(self._network, self._loads, self._config.priced)
+
+    def _wait(self, duration_s: float) -> None:
+        control, since_s = self._model.control, max(0.0, self._now_s - self._flooded_s)
+        upkeep_j = control.trickle_j(since_s + duration_s, self._config.priced)
+        upkeep_j -= control.trickle_j(since_s, self._config.priced)
         if self._network.report_meters:
             period_s = provision.meter_period_s(self._network)
-            reports = (since_s + stay_s) // period_s - since_s // period_s
+            reports = (since_s + duration_s) // period_s - since_s // period_s
             upkeep_j += reports * self._model.report_j(self._site)
-        self._collect(stay_s, upkeep_j)
+        self._collect(duration_s, upkeep_j)
 
-    def _arrive(self) -> None:
-        model, site = self._model, self._site
-        self._path.append((self._now_s, site))
-        self._spend(_ARRIVAL_SHARE * model.visit_j[:, site])
+    def _stay(self, stay_us: int | None) -> None:
+        """None is to the end."""
+        while not self._over() and (wait_us := self._config.next_refresh_us(stay_us)):
+            self._wait(wait_us / 1e6)
+            self._flood()
+            stay_us = stay_us and stay_us - wait_us
+        if stay_us is not None:
+            self._wait(stay_us / 1e6)
+        elif not self._over():
+            ample_s = 2 / float((self._power_w() / self._left_j).max())
+            self._wait(min(ample_s, self._end_s - self._now_s))
+
+    def _flood(self, away_s: float = 0.0) -> None:
+        """The sink announces that it is here, after `away_s` during which packets were held."""
+        if self._over():
+            return
+        model, site, priced = self._model, self._site, self._config.priced
+        if priced:
+            self._loads = model.cheapest.loads(self._prices(), site, self._network.packets_per_s)
+        else:
+            self._loads = model.loads(site)
+        self._collect(away_s)
+        self._flooded_s = self._now_s
+        self._spend(
+            (timing.PRICED_COPIES if priced else timing.ARRIVAL_COPIES) * model.flood_j[:, site]
+        )
         if self._network.report_meters:
-            self._spend(min(2, len(self._path)) * model.report_j(site))
+            self._spend((2 if away_s else 1) * model.report_j(site))
         if self._policy.needs_energy:
             self._spend(model.sentinel_j(site)[0])
             field = self._network.field
@@ -128,46 +181,51 @@ class _Life:
         left_uj = (self._left_j * 1e6).round().astype(np.int64)
         return {site: int(left_uj[motes].min()) for site, motes in self._watched.items()}
 
+    def _appraise(self, sites: list[int]) -> dict[int, int]:
+        """As the sink would, if it knew every link and price."""
+        costs = self._model.cheapest.costs(self._prices(), sites) @ self._network.packets_per_s
+        return dict(zip(sites, (costs / costs.max() * 1e9).astype(int).tolist(), strict=True))
+
     def _move(self, target: int) -> None:
         times = self._model.control.timing
-        self._spend((1 - _ARRIVAL_SHARE) * self._model.visit_j[:, self._site])
+        self._spend(timing.DEPARTURE_COPIES * self._model.flood_j[:, self._site])
         away_s = times.departure_us / 1e6 + self._network.travel_s(self._site, target)
         self._held_s += (away_s + times.settle_us / 1e6) ** 2 / 2
         self._site = target
-        self._collect(away_s)
+        self._flood(away_s)
         if not self._over():
-            self._arrive()
+            self._path.append((self._now_s, target))
+
+    def _decide(self, situation: Situation) -> None:
+        policy = self._policy
+        if policy.needs_energy:
+            situation.energy_uj = self._survey()
+        if self._over():
+            return
+        if policy.needs_costs:
+            situation.cost = self._appraise([*situation.adjacent, self._site])
+        if (target := policy.next_site(situation)) != self._site:
+            self._move(target)
+        elif self._config.prices_are_stale(round((self._now_s - self._flooded_s) * 1e6)):
+            self._flood()
 
     def live(self, progress: Callable[[float, float], None] | None) -> Outcome:
-        network, policy = self._network, self._policy
-        self._arrive()
+        network, times = self._network, self._model.control.timing
+        self._path.append((0.0, self._site))
+        self._flood()
         decisions = 0
         while not self._over():
-            situation = Situation(
-                self._site, network.field.adjacent(self._site), len(self._path) - 1
-            )
-            stay_us = policy.stay_us(situation)
-            if stay_us is None:
-                self._stay_to_the_end()
-                break
-            self._stay(max(stay_us / 1e6, network.t_min_s, self._least_stay_s(situation)))
-            if policy.needs_energy:
-                situation.energy_uj = self._survey()
-            if not self._over() and (target := policy.next_site(situation)) != self._site:
-                self._move(target)
+            adjacent = network.field.adjacent(self._site)
+            situation = Situation(self._site, adjacent, len(self._path) - 1)
+            stay_us = self._policy.stay_us(situation)
+            surveys = self._policy.needs_energy
+            ready_us = times.offers_us(len(adjacent)) if surveys else times.arrival_us
+            self._stay(None if stay_us is None else max(stay_us, self._config.t_min_us, ready_us))
+            self._decide(situation)
             decisions += 1
             if progress is not None and not decisions % _DECISIONS_PER_REPORT:
                 progress(self._now_s, float(1 - (self._left_j / network.energy_j).min()))
         return self._outcome()
-
-    def _least_stay_s(self, situation: Situation) -> float:
-        times = self._model.control.timing
-        offers_us = times.offers_us(len(situation.adjacent))
-        return (offers_us if self._policy.needs_energy else times.arrival_us) / 1e6
-
-    def _stay_to_the_end(self) -> None:
-        power_w = power.power_w(self._network, self._model.loads(self._site))
-        self._stay(min(2 / float((power_w / self._left_j).max()), self._end_s - self._now_s))
 
     def _outcome(self) -> Outcome:
         model, network, dead = self._model, self._network, self._dead

@@ -21,13 +21,17 @@ def hop_j(network: Network, frame_bytes: int) -> tuple[float, float]:
     return send_j, receive_j
 
 
-def packet_j(network: Network) -> tuple[float, float]:
-    return hop_j(network, frames.SIZE_BYTES[frames.DATA] + network.payload_bytes)
+def data_bytes(network: Network, priced: bool = False) -> int:
+    return frames.SIZE_BYTES[frames.DATA] + priced * frames.NEWS_BYTES + network.payload_bytes
 
 
-def power_w(network: Network, loads: Floats) -> Floats:
+def packet_j(network: Network, priced: bool = False) -> tuple[float, float]:
+    return hop_j(network, data_bytes(network, priced))
+
+
+def power_w(network: Network, loads: Floats, priced: bool = False) -> Floats:
     """The power that goes with sending these packets per second."""
-    send_j, receive_j = packet_j(network)
+    send_j, receive_j = packet_j(network, priced)
     return loads * send_j + (loads - network.packets_per_s) * receive_j
 
 
