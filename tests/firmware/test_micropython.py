@@ -6,10 +6,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from roamsink_host.scenario import load_scenario
 from roamsink_host.traces.records import parse
 from roamsink_sim import geometry, provision
+from roamsink_sim.model.cheapest import Cheapest
 from roamsink_sim.network import Mission, default_queue_packets
 
 from ..micropython import ROOT
@@ -118,3 +121,25 @@ def test_a_mote_with_a_full_queue_runs_in_64_kb(
     report = json.loads(output(*command, path=f"{tmp_path}:{compiled}"))
     assert report["sent"] == sum(fields[3] == 2 for _, fields in run.air)
     assert report["fullest"] == net.queue_packets
+
+
+def test_a_sink_that_prices_400_motes_and_64_sites_fits_a_pico(micropython, compiled, tmp_path):
+    net = load_scenario("paper-8x8").network
+    field, lines = (
+        net.field,
+        [json.dumps(provision.for_sink(net, Mission("price", 9, (), "priced")))],
+    )
+    for row in range(400):
+        # Everything is dear but the corner at site 0.
+        code = 30_000 if field.motes.xyz_m[row].max() < 70 else 33_000
+        lines += [
+            f"{row + 1} {code} {other + 1}" for other in geometry.neighbours(field.links, row)
+        ]
+        lines += [f"{row + 1} {code + 1} {site}" for site in range(64) if row in field.around[site]]
+    (tmp_path / "news").write_text("\n".join(lines))
+    # A Pico has about 235 kB, and its objects are about half the size of these.
+    command = (micropython, "-X", "heapsize=200K", SCRIPTS / "busy_sink.py", tmp_path / "news")
+    target = json.loads(output(*command, path=compiled))["target"]
+    prices = np.where(field.motes.xyz_m.max(axis=1) < 70, 1, 2 ** (3000 / 512))
+    costs = Cheapest(field).costs(prices, list(range(64))).sum(axis=1)
+    assert costs[target] == pytest.approx(costs[field.adjacent(9)].min(), rel=0.02)

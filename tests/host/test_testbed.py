@@ -9,6 +9,8 @@ from contextlib import contextmanager
 
 import pytest
 
+from ..micropython import ROOT
+
 
 def wait_for(condition, what):
     deadline_s = time.monotonic() + 240
@@ -82,3 +84,33 @@ def test_flash_collect_drive_costs_and_plan_on_a_virtual_testbed(roamsink, tmp_p
     readings = list(csv.DictReader((tmp_path / "readings.csv").read_text().splitlines()))
     assert {row["mote"] for row in readings} == set("123456789")
     assert {row["value"] for row in readings} == {"wet 7"}
+
+
+def test_a_users_policy_steers_a_flashed_sink_by_prices(roamsink, tmp_path, micropython):
+    row = (
+        "--set",
+        "motes.grid=5x1",
+        "--set",
+        "motes.side_m=80",
+        "--set",
+        "motes.energy_j=3",
+        "--set",
+        "sink.t_min_s=600",
+    )
+    policy = f"{ROOT / 'examples' / 'patient.py'}:Patient"
+    options = ("--out", "bed", "--speed", 2000, "--micropython", micropython)
+
+    def asked_to_go():
+        return any(b" go " in path.read_bytes() for path in tmp_path.glob("trace/raw/sink*"))
+
+    with running(tmp_path, "testbed", *options, *row):
+        wait_for((tmp_path / "bed" / "testbed.json").exists, "the testbed")
+        done = roamsink("flash", "testbed", "--port", "bed/ports", "--policy", policy, *row)
+        assert done.returncode == 0, done.stderr
+        with running(
+            tmp_path, "collect", *(tmp_path / "bed" / "ports").iterdir(), "--out", "trace"
+        ):
+            # The first site is at one end of the row, and the other end soon costs far less.
+            wait_for(asked_to_go, "the sink to want to move")
+    flashed = json.loads((tmp_path / "bed" / "boards" / "board-1" / "roamsink.json").read_text())
+    assert (flashed["policy"], flashed["routing"]) == ("policy:Patient", "priced")

@@ -1,0 +1,47 @@
+"""Holds the price-steered sink against GMRE and the any-routing bound, over seeded fields."""
+
+import argparse
+from functools import partial
+from statistics import median
+
+from seeded_fields import KINDS, seeded_network
+
+from roamsink_host.planner import any_routing_bound_s
+from roamsink_host.runs import count_cores, in_parallel
+from roamsink_sim.emulator import Emulation
+from roamsink_sim.model.flow import FlowModel
+from roamsink_sim.network import Mission, Network
+
+
+def measure(kind: str, network: Network, engine: str) -> tuple[str, float, float, int]:
+    """The kind of field, price over the bound, price over GMRE, and the readings dropped."""
+    start = network.field.central_site
+    gmre, price = (
+        FlowModel(network).run(mission) if engine == "model" else Emulation(network, mission).run()
+        for mission in (Mission("gmre", start), Mission("price", start, routing="priced"))
+    )
+    bound_s = any_routing_bound_s(network, time_limit_s=600)
+    return kind, price.duration_s / bound_s, price.duration_s / gmre.duration_s, price.dropped
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--engine", choices=("model", "emulator"), default="model")
+    parser.add_argument("--energy", type=float, default=50, help="joules; t_min scales with it")
+    parser.add_argument("--fields", type=int, default=50)
+    parser.add_argument("--jobs", type=int)
+    options = parser.parse_args()
+    fields = (seeded_network(seed, options.energy) for seed in range(options.fields))
+    jobs = [partial(measure, *field, options.engine) for field in fields]
+    rows = in_parallel(jobs, count_cores(options.jobs), lambda _: None)
+    for kind in (*KINDS, "all"):
+        _, shares, gains, drops = zip(*(r for r in rows if kind in (r[0], "all")), strict=True)
+        print(
+            f"{kind}: of the bound, median {median(shares):.3f}, worst {min(shares):.3f}, best "
+            f"{max(shares):.3f}; over GMRE, median {median(gains):.3f}, worst {min(gains):.3f}; "
+            f"{sum(drops)} dropped"
+        )
+
+
+if __name__ == "__main__":
+    main()
