@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from .faults import NO_FAULTS, Faults
 from .field import Field
 from .geometry import Floats
 from .profiles import Profile
@@ -33,6 +34,12 @@ class Network:
     report_meters: bool = False
     # How long the sink waits for word of its arrival; None for a limit that suits the field.
     move_limit_s: float | None = None
+    # Whether frames carry a counter and a tag under a network key.
+    authenticate: bool = False
+    ledger: str = "paper"
+    # How often a dozing radio samples the air; 0 if radios never sleep.
+    wake_s: float = 0.0
+    faults: Faults = NO_FAULTS
 
     @property
     def packets_per_s(self) -> Floats:

@@ -19,6 +19,7 @@ Provisioning = dict[str, Any]
 
 # Hop counts travel in one byte.
 MAX_HOP_LIMIT = 255
+EMULATED_KEY = "00" * 16
 _MIN_METER_PERIOD_S = 60
 _MIN_MOVE_LIMIT_S = 600
 # Tuned together with the price curve: see docs/pricing.md.
@@ -53,6 +54,10 @@ def _common(network: Network, routing: str) -> Provisioning:
         "version": config.VERSION,
         "field": fingerprint(network.field),
         "routing": routing,
+        # `flash` puts a secret in its place.
+        "key": EMULATED_KEY if network.authenticate else "",
+        "wake_us": round(network.wake_s * 1e6),
+        "idle_nw": 0,
         "payload_bytes": network.payload_bytes,
         # Room for detours round dead motes, and for a packet that a move sends back again.
         "hop_limit": min(MAX_HOP_LIMIT, 3 * int(network.field.hops.max()) + 8),

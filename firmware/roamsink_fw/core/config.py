@@ -31,6 +31,11 @@ class Config:
         self.field: str = values["field"]
         self.payload_bytes: int = values["payload_bytes"]
         self.priced: bool = values["routing"] == "priced"
+        # The network key in hex; empty if frames are not authenticated.
+        self.key: str = values["key"]
+        # How often a dozing radio samples the air; 0 if radios never sleep.
+        self.wake_us: int = values["wake_us"]
+        self.idle_nw: int = values["idle_nw"]
         self.hop_limit: int = values["hop_limit"]
         self.turnaround_us: int = values["turnaround_us"]
         self.tx_nw: int = values["tx_nw"]

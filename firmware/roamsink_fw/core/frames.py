@@ -61,6 +61,10 @@ NEWS_BYTES = 4
 
 HEADER_BYTES = 6
 CRC_BYTES = 4
+# A counter and a tag in place of the CRC make a frame this much longer.
+KEYED_EXTRA_BYTES = 4
+# Between dozing radios, an ACK ends with the milliseconds until its sender next samples the air.
+WAKE_BYTES = 2
 PAYLOAD_AT = HEADER_BYTES + calcsize(BODY[DATA])
 SEQUENCE_BITS = 24
 SEQUENCE_MASK = (1 << SEQUENCE_BITS) - 1
@@ -91,7 +95,9 @@ def decode(frame: bytes) -> "tuple[int, ...] | None":
     if not 0 <= kind < len(BODY):
         return None
     spare_bytes = len(frame) - SIZE_BYTES[kind]
-    if spare_bytes < 0 or (spare_bytes and DATA < kind < REPORT):
+    if spare_bytes < 0 or (
+        DATA < kind < REPORT and spare_bytes not in (0, WAKE_BYTES * (kind == ACK))
+    ):
         return None
     fields = unpack_from(_LAYOUT[kind], frame)
     if (fields[2] == BROADCAST) != (kind in _BROADCAST_KINDS) or fields[3] == BROADCAST:

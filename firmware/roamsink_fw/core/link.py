@@ -13,6 +13,7 @@ from .timing import NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from .guard import Guard
     from .meter import Meter
     from .ports import Radio, Sender
     from .rng import Rng
@@ -37,6 +38,7 @@ class Link:
         self._rng = rng
         self._tx_us = meter.tx_us
         self.sender: Sender | None = None
+        self.guard: Guard | None = None
         self.due_us = NEVER
         self.acking = False
         self._state = _IDLE
@@ -68,7 +70,12 @@ class Link:
         frame = frames.encode(
             self._kind, self._sequence, self._dst, self._address, body, self._payload
         )
-        self._tx_us[CLASS_OF[self._kind]] += self._radio.airtime_us(len(frame))
+        self._transmit(frame, self._kind)
+
+    def _transmit(self, frame: bytes, kind: int) -> None:
+        if self.guard is not None:
+            frame = self.guard.seal(frame)
+        self._tx_us[CLASS_OF[kind]] += self._radio.airtime_us(len(frame))
         self._radio.send(frame)
 
     def _wait(self, now_us: int, window_us: int) -> None:
@@ -92,8 +99,7 @@ class Link:
         body = pack(frames.BODY[frames.ACK], kind << 4 | status, epoch & 0xFF, rank)
         frame = frames.encode(frames.ACK, heard[1], heard[3], self._address, body)
         self.acking = True
-        self._tx_us[CLASS_OF[kind]] += self._radio.airtime_us(len(frame))
-        self._radio.send(frame)
+        self._transmit(frame, kind)
 
     def on_ack(self, now_us: int, ack: "tuple[int, ...]") -> None:
         _, sequence, _, src, verdict, epoch, rank = ack

@@ -15,6 +15,7 @@ from .timing import NEVER, Timing
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .config import Config
+    from .guard import Guard
     from .ports import Radio, Sender, Store
     from .rng import Rng
 
@@ -36,7 +37,13 @@ class Node:
         log.write(0, trace.BOOT, config.role, config.field)
 
         self._airtime_us = radio.airtime_us
-        self.timing = Timing(radio.airtime_us, config.payload_bytes, config.turnaround_us)
+        self.timing = Timing(
+            radio.airtime_us,
+            config.payload_bytes,
+            config.turnaround_us,
+            config.wake_us,
+            bool(config.key),
+        )
         self.meter = Meter(config.tx_nw, config.rx_nw)
         self.state = SinkState()
         self.link = Link(self.address, radio, self.timing, rng, self.meter)
@@ -46,6 +53,12 @@ class Node:
         # In order of priority.
         self._senders: list[Sender] = [self.announcer, self.outbox]
         self._chores_us = 0
+        self._guard: Guard | None = None
+        if config.key:
+            from . import guard
+
+            self._guard = self.link.guard = guard.Guard(self, config)
+            self._senders.insert(0, self._guard)
 
     def save(self, values: "dict[str, int]") -> None:
         self.saved.update(values)
@@ -54,12 +67,15 @@ class Node:
     def on_frame(self, now_us: int, frame: bytes) -> int:
         """The radio has received these bytes, sound or not, for this node or another."""
         self.now_us = now_us
+        size = len(frame)
+        if self._guard is not None:
+            frame = self._guard.open(now_us, frame)
         fields = frames.decode(frame)
         if fields is None:
             self.damaged_frames += 1
         elif fields[2] == self.address or fields[2] == frames.BROADCAST:
             kind = fields[0] & frames.KIND_MASK
-            airtime_us = self._airtime_us(len(frame))
+            airtime_us = self._airtime_us(size)
             if kind == frames.ACK:
                 self.meter.rx_us[CLASS_OF[fields[4] >> 4]] += airtime_us
                 self.link.on_ack(now_us, fields)

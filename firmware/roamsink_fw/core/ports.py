@@ -16,6 +16,22 @@ if TYPE_CHECKING:
         def airtime_us(self, __frame_bytes: int) -> int:
             """How long a frame of that length occupies the air."""
 
+    class DozingRadio(Radio, Protocol):
+        """A radio that can sleep, and wakes for a moment now and then to sample the air."""
+
+        def doze(self, period_us: int, first_in_us: int) -> None:
+            """From now on sleep, but sample at these times, by the board's own clock.
+
+            A sample that finds a signal stays on until the frame has ended. After sending anything
+            the radio listens for as long as an ACK could take. `busy` takes a sample of its own.
+            """
+
+        def send_long(self, frame: bytes, preamble_us: int) -> None:
+            """As `send`, after that much more preamble, so that a sample may fall within it."""
+
+        def listened_us(self) -> int:
+            """For how long the receiver has been on since `doze`, samples included."""
+
     class Store(Protocol):
         """A few integers that outlive a reboot."""
 

@@ -28,13 +28,20 @@ PRICED_TRICKLE_SKIP = 6
 
 class Timing:
     def __init__(
-        self, airtime_us: "Callable[[int], int]", payload_bytes: int, turnaround_us: int
+        self,
+        airtime_us: "Callable[[int], int]",
+        payload_bytes: int,
+        turnaround_us: int,
+        wake_us: int = 0,
+        keyed: bool = False,
     ) -> None:
-        self.slot_us = airtime_us(frames.SIZE_BYTES[frames.FLOOD])
-        self.ack_wait_us = airtime_us(frames.SIZE_BYTES[frames.ACK]) + turnaround_us
-        self.packet_us = (
-            airtime_us(frames.SIZE_BYTES[frames.DATA] + payload_bytes) + self.ack_wait_us
-        )
+        size, extra = frames.SIZE_BYTES, keyed * frames.KEYED_EXTRA_BYTES
+        ack_bytes = size[frames.ACK] + extra + (frames.WAKE_BYTES if wake_us else 0)
+        self.ack_wait_us = airtime_us(ack_bytes) + turnaround_us
+        # To reach dozing radios, a beacon lasts a wake period, and a packet waits up to one.
+        self.slot_us = airtime_us(size[frames.FLOOD] + extra) + wake_us // 4
+        data_us = airtime_us(size[frames.DATA] + extra + payload_bytes)
+        self.packet_us = data_us + self.ack_wait_us + wake_us // 2
         self.departure_us = self._flood_us(DEPARTURE_COPIES) + 2 * self.packet_us
         self.arrival_us = self._flood_us(ARRIVAL_COPIES)
         # Held packets wait for the second copy, by when nearly all parents are known.

@@ -21,6 +21,7 @@ from roamsink_sim.profiles import PROFILES, Profile
 from .. import limits
 from ..errors import some, suggest
 from ..layouts import Layout, read_layout
+from .faults import read_faults
 from .schema import Settings, grid_shape
 from .source import Source
 
@@ -49,9 +50,11 @@ def load_scenario(scenario: str | Path = "demo", overrides: Sequence[str] = ()) 
     profile = _profile(source)
     payload_bytes = _payload_bytes(source, profile)
     layout = _motes(source)
+    field = _field(source, layout.points)
+    authenticate = settings.radio.authenticate
     report_meters = settings.motes.report_meters
     network = Network(
-        field=_field(source, layout.points),
+        field=field,
         profile=profile,
         energy_j=_filled(layout.energy_j, settings.motes.energy_j, profile.energy_j),
         rate_bps=_filled(layout.rate_bps, settings.motes.rate_bps, profile.rate_bps),
@@ -63,6 +66,8 @@ def load_scenario(scenario: str | Path = "demo", overrides: Sequence[str] = ()) 
         site_energy=settings.sink.site_energy,
         report_meters=bool(profile.driver) if report_meters is None else report_meters,
         move_limit_s=settings.sink.move_limit_s,
+        authenticate=bool(authenticate),
+        faults=read_faults(source, field),
     )
     _check_rates(source, network)
     _check_duty_cycle(network)

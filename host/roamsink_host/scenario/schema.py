@@ -5,9 +5,11 @@ from __future__ import annotations
 import re
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, Field
 
 from .. import limits
+from .faults import Faults
+from .section import Section
 
 VERSION = 1
 
@@ -33,10 +35,6 @@ def _grid_of_at_most(most: int) -> AfterValidator:
 
 
 Length = Annotated[float, Field(gt=0, le=limits.MAX_COORDINATE_M)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
 
 
 class Motes(Section):
@@ -66,6 +64,9 @@ class Sink(Section):
 class Radio(Section):
     profile: str = "paper"
     options: dict[str, int | float] = {}
+    authenticate: bool | None = None
+    ledger: Literal["paper", "physical"] = "paper"
+    wake_s: float | None = Field(default=None, ge=0, le=60)
     loss: float = Field(default=0.0, ge=0, lt=1)
 
 
@@ -82,6 +83,7 @@ class Settings(Section):
     sink: Sink = Sink()
     radio: Radio = Radio()
     origin: Origin = Origin()
+    faults: Faults = Faults()
 
 
 SECTIONS: dict[str, type[Section]] = {
@@ -89,6 +91,7 @@ SECTIONS: dict[str, type[Section]] = {
     "sink": Sink,
     "radio": Radio,
     "origin": Origin,
+    "faults": Faults,
 }
 KEYS = ["version"] + [
     f"{name}.{key}" for name, kind in SECTIONS.items() for key in kind.model_fields

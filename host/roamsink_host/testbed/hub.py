@@ -15,7 +15,8 @@ from roamsink_fw.board import stream_wire as wire
 from roamsink_fw.core import frames
 from roamsink_sim import geometry
 from roamsink_sim.emulator.events import Events
-from roamsink_sim.emulator.medium import Medium, Radio
+from roamsink_sim.emulator.medium import Radio
+from roamsink_sim.emulator.physical import medium_for
 from roamsink_sim.network import Network
 
 from ..vehicle.mock_rover import MockRover
@@ -118,7 +119,7 @@ class Hub:
         self._rover = rover
         self._speed = speed
         self.events = Events()
-        self.medium = Medium(self.events, network.profile, seed)
+        self.medium = medium_for(self.events, network, seed)
         self._motes = self.medium.add_motes(network, [math.inf] * len(network.field.motes))
         self._sink = self.medium.add(frames.SINK)
         self._sink_at_m = (math.inf, math.inf)

@@ -22,7 +22,7 @@ from ..outcome import Outcome
 from ..steering import policy_for
 from .board import Board, MemoryStore
 from .events import Events
-from .medium import Medium
+from .physical import medium_for
 from .rover import Rover
 from .tally import Probe, Reading, Tally
 
@@ -45,7 +45,7 @@ class Emulation:
         self._seed = seed
         self._serial = serial
         self.events = Events()
-        self.medium = Medium(self.events, network.profile, seed)
+        self.medium = medium_for(self.events, network, seed)
         self.tally = Tally(self.events)
         self._first_dead: int | None = None
 
@@ -89,12 +89,14 @@ class Emulation:
             node = Mote(MoteConfig(values), radio, rng, store, log, bytes)
         board = Board(self.events, node, partial(self._on_empty, address))
         radio.listener = self.boards[address] = board
+        radio.reset()
 
     def power_off(self, address: int) -> None:
         board = self.boards.pop(address, None)
         if board is not None:
             board.power_off()
             self.medium.radios[address].listener = None
+            self.medium.radios[address].reset()
             for reading in _queued(board.node):
                 self.tally.dropped(reading, "power_lost")
 
@@ -118,6 +120,7 @@ class Emulation:
         until_us = NEVER if until_s is None else round(until_s * 1e6)
         while self.events.run(until_us, _EVENTS_PER_REPORT):
             if progress is not None:
+                self.medium.settle()
                 worst = max(radio.used_j / radio.battery_j for radio in self._radios)
                 progress(self.events.now_us / 1e6, worst)
 
@@ -130,6 +133,7 @@ class Emulation:
         return self.outcome()
 
     def outcome(self) -> Outcome:
+        self.medium.settle()
         tally, dead = self.tally, self._first_dead
         now_s = self.events.now_us / 1e6
         queued, drops = tally.settle(

@@ -40,6 +40,8 @@ class Radio:
         self.battery_j = battery_j
         self.used_j = 0.0
         self.listener: Listener | None = None
+        # The seconds that the board's clock counts in a true one.
+        self.clock_rate = 1.0
         # The radios that hear this one, with the chance that each misses a frame.
         self.audience: dict[Radio, float] = {}
         self.airtime_us = medium.airtime_us.__getitem__
@@ -51,6 +53,9 @@ class Radio:
         self.audience = dict.fromkeys(neighbours, loss)
         for new in neighbours:
             new.audience[self] = loss
+
+    def reset(self) -> None:
+        """The board has lost or regained power; `listener` says which."""
 
     def send(self, frame: bytes) -> None:
         self._medium.transmit(self, frame)
@@ -96,6 +101,11 @@ class Medium:
         self.overhear = False
         # Sees each frame as it starts: (time_us, sender's address, frame).
         self.tap: Callable[[int, int, bytes], None] | None = None
+        # Gets (sender, receiver, frame), and returns what the receiver hears, or None for nothing.
+        self.impair: Callable[[Radio, Radio, bytes], bytes | None] | None = None
+
+    def settle(self) -> None:
+        """Bring every radio's `used_j` up to date. Under the paper's ledger it always is."""
 
     def add(self, address: int, battery_j: float = math.inf) -> Radio:
         radio = self.radios[address] = Radio(self, address, battery_j)
@@ -148,6 +158,9 @@ class Medium:
         loss = sent.sender.audience[radio]
         if loss and self._random() < loss:
             return
+        frame = sent.frame if self.impair is None else self.impair(sent.sender, radio, sent.frame)
+        if frame is None:
+            return
         if meant:
             radio.used_j += self._rx_j[len(sent.frame)]
             if radio.used_j >= radio.battery_j:
@@ -157,6 +170,6 @@ class Medium:
             if radio in rival.audience:
                 self.collisions += meant
                 return
-        if meant and sent.frame[0] & frames.KIND_MASK == frames.DATA:
+        if meant and frame is sent.frame and frame[0] & frames.KIND_MASK == frames.DATA:
             self.hops += 1
-        listener.on_frame(sent.frame)
+        listener.on_frame(frame)
