@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from roamsink_fw.core import frames
+from roamsink_fw.core import frames, guard
 from roamsink_host.traces.records import parse
 from roamsink_sim import geometry
 from roamsink_sim.emulator import Emulation
@@ -47,7 +47,7 @@ class Watched(Emulation):
         self.air = []
         mission = Mission(policy, start, plan, routing)
         super().__init__(net, mission, seed, lambda _, line: self.lines.append(line))
-        self.medium.tap = lambda now_us, _, frame: self.air.append((now_us, frames.decode(frame)))
+        self.medium.tap = lambda now_us, _, frame: self.air.append((now_us, guard.peek(frame)))
 
     def node(self, address):
         return self.boards[address].node

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from roamsink_sim.faults import NO_FAULTS
 from roamsink_sim.network import Mission
 
 from . import limits
@@ -24,12 +25,14 @@ from .missions import (
     choose,
     mission_for,
     users_policy,
+    warn_if_short_lived,
 )
 from .planner import Plan, Problem, any_routing_bound_s, fixed_routing_bound_s, plan_route
 from .planner.plan import DEFAULT_TIME_LIMIT_S
 from .results import Result
 from .runs import Progress, Run, count_cores, quiet, rough_gain, run_all, warn_if_long
 from .scenario import Scenario
+from .verdict import Verdict, judge
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +44,7 @@ DEFAULT_SEEDS = 3
 _CSV_COLUMNS = (
     *("policy", "routing", "lifetime_s", "ci95_s", "gain", "share_of_opt", "latency_s"),
     *("generated", "delivered", "queued", "dropped", "hops", "share_of_bound"),
+    *("tenth_dead_s", "partition_s"),
 )
 
 
@@ -61,6 +65,12 @@ class Comparison:
         papers = (row for row in self.results if (row.policy, row.routing) == (policy, "uniform"))
         return _over(result.lifetime_s, next((row.lifetime_s for row in papers), None))
 
+    @property
+    def verdict(self) -> Verdict | None:
+        """Under the paper's ledger there is nothing to judge: only traffic costs."""
+        network = self.scenario.network
+        return judge(network, self.results) if network.ledger == "physical" else None
+
     def share_of_bound(self, result: Result) -> float | None:
         return _over(result.lifetime_s, self.any_routing_s)
 
@@ -69,7 +79,8 @@ class Comparison:
         return {
             "version": VERSION,
             "engine": self.engine,
-            "ledger": "paper",
+            "ledger": self.scenario.network.ledger,
+            "wake_s": self.scenario.network.wake_s,
             "motes": len(field.motes),
             "sites": len(field.sites),
             "seeds": self.seeds,
@@ -86,6 +97,7 @@ class Comparison:
                 "fixed_routing_s": self.fixed_routing_s,
                 "any_routing_s": self.any_routing_s,
             },
+            "verdict": None if self.verdict is None else asdict(self.verdict),
             "static_site": self.static_site,
             "plan": None if self.plan is None else self.plan.to_json(),
             "scenario": self.scenario.settings.model_dump(exclude_none=True),
@@ -133,6 +145,10 @@ def compare(
     costs = analytic_costs(scenario)
     bound_s = fixed_routing_bound_s(Problem.of(network, costs))
     static_place, static_s = best_static_place(network)
+
+    warn_if_short_lived(network, static_s)
+    if engine == "model" and replace(network.faults, drift_ppm=0.0) != NO_FAULTS:
+        log.warning("The flow model leaves out [faults]: only the emulator brings them about.")
 
     def runs_of(choice: Choice, mission: Mission) -> list[Run]:
         guess_s = {"static": static_s, "opt": bound_s}.get(choice.policy, 0.75 * bound_s)

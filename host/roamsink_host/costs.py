@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from roamsink_sim.field import CENTRE_ID, Field
 from roamsink_sim.geometry import Floats
 from roamsink_sim.model import power
-from roamsink_sim.model.loads import LOADS
+from roamsink_sim.model.loads import ROUTES
 
 from . import limits
 from .errors import InputError, known
@@ -96,7 +96,7 @@ class Costs:
 
 def analytic_costs(scenario: Scenario, routing: str = "uniform") -> Costs:
     """Costs worked out from the layout, for "uniform" parents or for "geographic" routing."""
-    network, routing = scenario.network, known("routing", routing, tuple(LOADS))
+    network, routing = scenario.network, known("routing", routing, tuple(ROUTES))
     c_w, f_j = power.data_power_w(network, routing), power.visit_energy_j(network)
     return Costs(network.field, Estimates.analytic(c_w), Estimates.analytic(f_j))
 

@@ -11,7 +11,7 @@ from roamsink_sim.emulator import Emulation
 from roamsink_sim.outcome import Outcome
 
 from .errors import InputError
-from .missions import best_static_place, check_depth, mission_for, users_policy
+from .missions import best_static_place, check_depth, mission_for, users_policy, warn_if_short_lived
 from .planner import Plan
 from .results import Result
 from .runs import Progress, Run, quiet, rough_gain, warn_if_long
@@ -26,11 +26,12 @@ class Emulated:
     result: Result
     outcome: Outcome
     seed: int
+    ledger: str = "paper"
 
     def to_json(self) -> dict[str, Any]:
         return {
             "engine": "emulator",
-            "ledger": "paper",
+            "ledger": self.ledger,
             **self.result.to_json(),
             "seed": self.seed,
             "duration_s": self.outcome.duration_s,
@@ -55,9 +56,10 @@ def emulate(
     network = scenario.network
     mission = mission_for(scenario, policy, plan, routing)
     planned_s = sum(stay_s for _, stay_s in mission.plan) if mission.policy == "opt" else 0
-    expected_s = (
-        planned_s or rough_gain(mission.policy, mission.routing) * best_static_place(network)[1]
-    )
+    static_s = best_static_place(network)[1]
+    if mission.policy != "static":
+        warn_if_short_lived(network, static_s)
+    expected_s = planned_s or rough_gain(mission.policy, mission.routing) * static_s
     run = Run(mission.policy, network, mission, seed, min(expected_s, duration_s or math.inf))
     warn_if_long([run], cores=1)
 
@@ -74,7 +76,8 @@ def emulate(
         if ports is not None:
             ports.flush()
     progress(run.label, 1.0)
-    emulated = Emulated(Result.of(mission.policy, mission.routing, [outcome]), outcome, seed)
+    result = Result.of(mission.policy, mission.routing, [outcome])
+    emulated = Emulated(result, outcome, seed, network.ledger)
     if out is not None:
         settings = scenario.settings.model_dump(exclude_none=True)
         write_manifest(Path(out), "emulator", scenario=settings, result=emulated.to_json())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from roamsink_fw.core import policies
+from roamsink_fw.core import frames, policies
 from roamsink_sim.geometry import Floats
 from roamsink_sim.model import power
 from roamsink_sim.model.flow import FlowModel
@@ -24,6 +25,8 @@ from .errors import InputError, known
 from .files.text import read_text
 from .planner import Plan, plan_route
 from .scenario import Scenario
+
+log = logging.getLogger(__name__)
 
 POLICIES = tuple(policies.BY_NAME)
 ROUTINGS = ("uniform", "priced")
@@ -39,12 +42,22 @@ def check_depth(scenario: Scenario) -> None:
         raise InputError.at(scenario.name, None, cause)
 
 
+def warn_if_short_lived(network: Network, static_s: float) -> None:
+    if static_s < 10 * network.t_min_s:
+        log.warning(
+            "A static sink lasts only %.1f times sink.t_min_s, so a moving one will hardly move. "
+            "Lower t_min_s, or check motes.energy_j.",
+            static_s / network.t_min_s,
+        )
+
+
 def _priced_static_lifetimes_s(network: Network) -> Floats:
     """By the flow model, at the places that could be best; 0 at the others."""
     field, model = network.field, FlowModel(network)
     # The motes around the sink must send every packet, whatever the routing.
     around_j = np.array([network.energy_j[around].sum() for around in field.around])
-    limits_s = around_j / (network.packets_per_s.sum() * power.packet_j(network)[0])
+    least_j = [hop.send_j.min() for hop in model.tariff(True).last_hops]
+    limits_s = around_j / (network.packets_per_s.sum() * np.array(least_j))
     lifetimes_s = np.zeros(len(limits_s))
     for place in np.lexsort((field.hops.sum(axis=1), -limits_s))[:_STATIC_CANDIDATES].tolist():
         if limits_s[place] > lifetimes_s.max():
@@ -69,8 +82,8 @@ def stay_margin(network: Network) -> float:
     The MILP spends many batteries to the last joule, but parents are drawn at random. A mote whose
     heavy work came early, and was a little heavier than planned, would die long before the end.
     """
-    packets = float(network.energy_j.min()) / sum(power.packet_j(network))
-    return min(_MAX_STAY_MARGIN, 1 / math.sqrt(packets))
+    share = sum(power.packet_j(network)) / float(network.energy_j.min())
+    return min(_MAX_STAY_MARGIN, math.sqrt(max(0, share)))
 
 
 @dataclass(frozen=True)
@@ -131,6 +144,7 @@ def mission_for(
     over_bytes = (
         power.data_bytes(network, choice.routing == "priced") - network.profile.max_frame_bytes
     )
+    over_bytes += network.authenticate * frames.KEYED_EXTRA_BYTES
     if over_bytes > 0:
         most_bytes = network.payload_bytes - over_bytes
         cause = f"under priced routing, motes.payload_bytes may be at most {most_bytes}."

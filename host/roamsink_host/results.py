@@ -9,6 +9,7 @@ from dataclasses import asdict, dataclass
 from statistics import fmean, stdev
 from typing import Any
 
+import numpy as np
 from scipy.special import stdtrit
 
 from roamsink_sim.outcome import Outcome
@@ -34,6 +35,12 @@ class Result:
     # One entry per seed.
     lifetimes_s: list[float | None]
     first_dead: list[str | None]
+    logged_twice: int = 0
+    # Means over seeds; None unless every run got that far.
+    tenth_dead_s: float | None = None
+    partition_s: float | None = None
+    # The least, the median and the greatest over motes, under the physical ledger.
+    radio_on_percent: list[float] | None = None
 
     @classmethod
     def of(cls, policy: str, routing: str, outcomes: Sequence[Outcome]) -> Result:
@@ -41,6 +48,7 @@ class Result:
         complete = len(ended_s) == len(outcomes) > 0
         delivered = sum(run.delivered for run in outcomes)
         waited_s = sum((run.latency_s or 0) * run.delivered for run in outcomes)
+        on = [run.radio_on_share for run in outcomes if run.radio_on_share is not None]
         return cls(
             policy=policy,
             routing=routing,
@@ -56,10 +64,21 @@ class Result:
             moves=sum(len(run.path) - 1 for run in outcomes),
             lifetimes_s=[run.lifetime_s for run in outcomes],
             first_dead=[run.first_dead for run in outcomes],
+            logged_twice=sum(run.logged_twice for run in outcomes),
+            tenth_dead_s=_mean([run.tenth_dead_s for run in outcomes]),
+            partition_s=_mean([run.partition_s for run in outcomes]),
+            radio_on_percent=np.percentile(100 * np.mean(on, 0), [0, 50, 100]).tolist()
+            if on
+            else None,
         )
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
+
+
+def _mean(values: Sequence[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return fmean(known) if len(known) == len(values) > 0 else None
 
 
 def ci95(values: Sequence[float]) -> float | None:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra, minimum_spanning_tree
+from scipy.spatial import cKDTree
 
 from . import geometry
 from .geometry import Floats, Ints, Points
@@ -25,21 +27,42 @@ class DisconnectedError(ValueError):
         self.connects_at_m = connects_at_m
 
 
+class SinkLinks(NamedTuple):
+    motes: Ints
+    # The share of frames delivered from each of them to the sink, and back.
+    up: Floats
+    down: Floats
+
+
 class Field:
     """Where things are, and who hears whom.
 
     `sites` are the candidates from which the sink reaches every mote. `places` are those sites and,
     last, the field's centre if that reaches every mote too and is not a site: only a static sink
     stays there. Motes and places are referred to by their row.
+
+    Motes within `range_m` of each other are linked, unless `pdr` gives measured links, each in both
+    directions. The sink then has the links of the nearest mote, if that is within `range_m`.
     """
 
-    def __init__(self, motes: Points, candidates: Points, range_m: float, d_max_m: float) -> None:
+    def __init__(
+        self,
+        motes: Points,
+        candidates: Points,
+        range_m: float,
+        d_max_m: float,
+        pdr: csr_array | None = None,
+    ) -> None:
         self.motes = motes
         self.range_m = range_m
         self.d_max_m = d_max_m
-        self.links = geometry.within(motes.xyz_m, range_m)
+        self.measured = pdr is not None
+        self._pdr = geometry.within(motes.xyz_m, range_m) if pdr is None else pdr.sorted_indices()
+        self.links = self._pdr.copy()
+        self.links.data[:] = 1
+        self._tree = cKDTree(motes.xyz_m)
 
-        reached = _reached(self.links, motes.xyz_m, candidates.xyz_m, range_m)
+        reached = self._reached(candidates.xyz_m)
         usable = reached.all(axis=1)
         if not usable.any():
             best = reached[reached.sum(axis=1).argmax()]
@@ -53,11 +76,50 @@ class Field:
         offset_m = np.linalg.norm(self.sites.xyz_m - centre_m, axis=1)
         self.central_site = int(offset_m.round(6).argmin())
         self.places = self.sites
-        if offset_m.min() > 1e-6 and _reached(self.links, motes.xyz_m, centre_m, range_m).all():
+        if offset_m.min() > 1e-6 and self._reached(centre_m).all():
             self.places = Points(
                 (*self.sites.ids, CENTRE_ID), np.vstack([self.sites.xyz_m, centre_m])
             )
-        self.around = geometry.near(motes.xyz_m, self.places.xyz_m, range_m)
+        self.sink_links = [self.links_at(place_m) for place_m in self.places.xyz_m]
+        self.around = [links.motes for links in self.sink_links]
+
+    def links_at(self, xyz_m: Floats) -> SinkLinks:
+        """Whom a sink at that point hears."""
+        rows = self._tree.query_ball_point(xyz_m, self.range_m * geometry.SLACK, return_sorted=True)
+        if not self.measured or not rows:
+            return SinkLinks(np.array(rows, dtype=np.int64), np.ones(len(rows)), np.ones(len(rows)))
+        host = int(self._tree.query(xyz_m)[1])
+        own = slice(self.links.indptr[host], self.links.indptr[host + 1])
+        motes = np.append(self.receiver[own], host).astype(np.int64)
+        up, down = np.append(self.pdr[self.reverse[own]], 1), np.append(self.pdr[own], 1)
+        order = motes.argsort()
+        return SinkLinks(motes[order], up[order], down[order])
+
+    def _reached(self, sites_m: Floats) -> np.ndarray:
+        """Whether the sink reaches each mote (column) from each site (row)."""
+        _, island = connected_components(self.links, directed=False)
+        return np.array([np.isin(island, island[self.links_at(at_m).motes]) for at_m in sites_m])
+
+    # Links are directed, and numbered by their place in `links`.
+
+    @property
+    def pdr(self) -> Floats:
+        """The share of frames that each link delivers."""
+        pdr: Floats = self._pdr.data
+        return pdr
+
+    @cached_property
+    def sender(self) -> Ints:
+        return np.repeat(np.arange(len(self.motes)), self.degree)
+
+    @cached_property
+    def receiver(self) -> Ints:
+        return np.array(self.links.indices, dtype=np.int64)
+
+    @cached_property
+    def reverse(self) -> Ints:
+        """The link that runs the other way."""
+        return np.lexsort((self.sender, self.receiver))
 
     def adjacent(self, place: int) -> list[int]:
         """The other sites within `d_max`."""
@@ -88,13 +150,6 @@ class Field:
         # Motes that only the sink joins cannot be polled from afar at any detour.
         gaps[np.isinf(gaps)] = 0
         return max(0, int(minimum_spanning_tree(gaps).max()) - 1)
-
-
-def _reached(links: csr_array, motes_m: Floats, sites_m: Floats, range_m: float) -> np.ndarray:
-    """Whether the sink reaches each mote (column) from each site (row)."""
-    _, island = connected_components(links, directed=False)
-    around = geometry.near(motes_m, sites_m, range_m)
-    return np.array([np.isin(island, island[rows]) for rows in around])
 
 
 def connecting_range_m(motes_m: Floats, sites_m: Floats) -> float:

@@ -69,12 +69,6 @@ def within(xyz_m: Floats, distance_m: float) -> csr_array:
     return graph
 
 
-def near(xyz_m: Floats, centres_m: Floats, distance_m: float) -> list[Ints]:
-    """For each centre, the rows of `xyz_m` at most `distance_m` from it."""
-    found = cKDTree(xyz_m).query_ball_point(centres_m, distance_m * SLACK, return_sorted=True)
-    return [np.array(rows, dtype=np.int64) for rows in found]
-
-
 def neighbours(graph: csr_array, row: int) -> list[int]:
     found: list[int] = graph.indices[graph.indptr[row] : graph.indptr[row + 1]].tolist()
     return found

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from .faults import NO_FAULTS, Faults
 from .field import Field
 from .geometry import Floats
+from .ledger import Ledger
 from .profiles import Profile
 
 
 def default_queue_packets(payload_bytes: int) -> int:
-    """As many as take about 5 kB of a mote's heap."""
-    return max(4, 5_120 // (payload_bytes + 128))
+    """As many as take about 4 kB of a mote's heap."""
+    return max(4, 4_096 // (payload_bytes + 128))
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,13 @@ class Network:
     wake_s: float = 0.0
     faults: Faults = NO_FAULTS
 
-    @property
+    @cached_property
+    def costs(self) -> Ledger:
+        physical, pdr = self.ledger == "physical", self.field.pdr
+        typical = float(pdr.mean()) if len(pdr) else 1.0
+        return Ledger(self.profile, physical, self.wake_s, self.authenticate, self.loss, typical)
+
+    @cached_property
     def packets_per_s(self) -> Floats:
         return self.rate_bps / (8 * self.payload_bytes)
 

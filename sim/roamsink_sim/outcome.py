@@ -24,6 +24,13 @@ class Outcome:
     used_j: Floats
     # (time of arrival in seconds, place)
     path: list[tuple[float, int]]
+    # Readings that the sink logged again, having forgotten them in a reboot.
+    logged_twice: int = 0
+    # When a tenth of the motes were dead, and when a living one first had no path to the sink.
+    tenth_dead_s: float | None = None
+    partition_s: float | None = None
+    # Under the physical ledger, the share of the time for which each mote's radio was on.
+    radio_on_share: Floats | None = None
 
     @property
     def dropped(self) -> int:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 from roamsink_fw.core.airtime import sx1262_airtime_us, tr1000_airtime_us
 
@@ -26,6 +27,11 @@ class Profile:
     energy_j: float
     payload_bytes: int
     rate_bps: float
+    # For the physical ledger: the board without its radio, running; and all of it asleep.
+    awake_w: float = 0.0
+    sleep_w: float = 0.0
+    # How long one sample of the air keeps board and receiver awake.
+    sample_us: int = 0
     # The firmware's module for this radio; None if no board has it.
     driver: str | None = None
     # What a scenario may set in that driver.
@@ -80,6 +86,9 @@ TR1000_PICO = Profile(
     energy_j=50.0,
     payload_bytes=32,
     rate_bps=1.0,
+    awake_w=105e-3,
+    sleep_w=5e-3,
+    sample_us=10_000,
     driver="tr1000",
     driver_options=("bit_rate_bps",),
 )
@@ -96,6 +105,9 @@ SX1262_PICO = Profile(
     energy_j=500.0,
     payload_bytes=32,
     rate_bps=0.25,
+    awake_w=105e-3,
+    sleep_w=5e-3,
+    sample_us=10_000,
     driver="sx1262",
     driver_options=(
         *("frequency_khz", "spreading_factor", "bandwidth_khz", "coding_rate", "preamble_symbols"),
@@ -104,4 +116,18 @@ SX1262_PICO = Profile(
     duty_cycle=0.01,
 )
 
-PROFILES = {profile.name: profile for profile in (PAPER, TR1000_PICO, SX1262_PICO)}
+# No driver runs on a pyboard, which has no PIO: this shows what a thriftier board would gain.
+TR1000_PYBOARD = replace(
+    TR1000_PICO,
+    name="tr1000-pyboard",
+    airtime_us=partial(tr1000_airtime_us, bit_rate_bps=10_000),
+    turnaround_us=10_000,
+    sense_us=3_200,
+    awake_w=185e-3,
+    sleep_w=1.65e-3,
+    sample_us=4_000,
+    driver=None,
+    driver_options=(),
+)
+
+PROFILES = {profile.name: profile for profile in (PAPER, TR1000_PICO, SX1262_PICO, TR1000_PYBOARD)}

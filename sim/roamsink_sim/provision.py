@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from roamsink_fw.core import config, frames, poll
-from roamsink_fw.core.timing import Timing
 
 from .field import Field
 from .model.power import packet_j
@@ -57,13 +56,14 @@ def _common(network: Network, routing: str) -> Provisioning:
         # `flash` puts a secret in its place.
         "key": EMULATED_KEY if network.authenticate else "",
         "wake_us": round(network.wake_s * 1e6),
-        "idle_nw": 0,
+        "sample_us": profile.sample_us,
+        "idle_nw": round(network.costs.floor_w * 1e9),
         "payload_bytes": network.payload_bytes,
         # Room for detours round dead motes, and for a packet that a move sends back again.
         "hop_limit": min(MAX_HOP_LIMIT, 3 * int(network.field.hops.max()) + 8),
         "turnaround_us": profile.turnaround_us,
-        "tx_nw": round(profile.charged_tx_w * 1e9),
-        "rx_nw": round(profile.charged_rx_w * 1e9),
+        "tx_nw": round(network.costs.tx_w * 1e9),
+        "rx_nw": round(network.costs.rx_w * 1e9),
     }
 
 
@@ -114,15 +114,15 @@ def refresh_s(network: Network) -> float:
     Stale prices overwork the motes that were cheap, and fresh ones cost a flood. The sum of the two
     losses is least when the wait goes with the square root of the flood's cost.
     """
-    profile, field = network.profile, network.field
-    size = frames.SIZE_BYTES[frames.FLOOD]
-    beacon_j = profile.tx_j(size) + float(field.degree.mean()) * profile.rx_j(size)
+    field = network.field
+    send_j, hear_j = network.costs.broadcast_j(frames.SIZE_BYTES[frames.FLOOD])
+    beacon_j = abs(send_j) + float(field.degree.mean()) * hear_j
     battery_j = float(np.median(network.energy_j))
     # One mote may carry all the traffic.
     busiest_w = float(network.packets_per_s.sum()) * sum(packet_j(network))
     spare_j = _REFRESH * math.sqrt(beacon_j * battery_j * len(field.motes))
     wait_s = spare_j / max(busiest_w, spare_j / _LONGEST_REFRESH_S)
-    times = Timing(profile.airtime_us, network.payload_bytes, profile.turnaround_us)
+    times = network.costs.timing(network.payload_bytes)
     return max(wait_s, 4 * times.offers_us(len(field.sites)) / 1e6)
 
 

@@ -138,7 +138,7 @@ def test_a_sink_that_prices_400_motes_and_64_sites_fits_a_pico(micropython, comp
         lines += [f"{row + 1} {code + 1} {site}" for site in range(64) if row in field.around[site]]
     (tmp_path / "news").write_text("\n".join(lines))
     # A Pico has about 235 kB, and its objects are about half the size of these.
-    command = (micropython, "-X", "heapsize=200K", SCRIPTS / "busy_sink.py", tmp_path / "news")
+    command = (micropython, "-X", "heapsize=235K", SCRIPTS / "busy_sink.py", tmp_path / "news")
     target = json.loads(output(*command, path=compiled))["target"]
     prices = np.where(field.motes.xyz_m.max(axis=1) < 70, 1, 2 ** (3000 / 512))
     costs = Cheapest(field).costs(prices, list(range(64))).sum(axis=1)

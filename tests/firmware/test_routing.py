@@ -85,7 +85,7 @@ def test_a_rebooted_sink_is_believed(saved):
     run.advance(1050)
     epoch = run.node(1).state.epoch
     if saved is not None:
-        run.stores[frames.SINK].values = {"site": run.visited()[-1], **saved}
+        run.flashes[frames.SINK].open().save({"site": run.visited()[-1], **saved})
     run.power_on(frames.SINK)
     run.advance(1060)
     assert run.node(frames.SINK).state.epoch > epoch > 3

@@ -101,9 +101,14 @@ def test_help_needs_no_heavy_library():
 
 def test_the_model_gives_the_same_keys_and_both_bounds(roamsink):
     whole = parsed(roamsink("compare", "s.toml", "--engine", "model", "--json"))
-    best_s = max(row["lifetime_s"] for row in whole["results"])
+    *papers_s, price_s = (row["lifetime_s"] for row in whole["results"])
     assert whole["engine"] == "model" and all(row.keys() >= ROW_KEYS for row in whole["results"])
-    assert best_s < whole["bounds"]["fixed_routing_s"] < whole["bounds"]["any_routing_s"]
+    assert (
+        max(papers_s)
+        < whole["bounds"]["fixed_routing_s"]
+        < price_s
+        < whole["bounds"]["any_routing_s"]
+    )
 
 
 def test_a_plan_resumes_from_where_a_trace_ends(roamsink, tmp_path):

@@ -5,14 +5,14 @@ from scipy.spatial.distance import pdist, squareform
 
 from roamsink_sim import geometry, provision
 from roamsink_sim.field import DisconnectedError, Field
-from roamsink_sim.model.loads import uniform_loads
+from roamsink_sim.model.loads import uniform_routes
 
 from ..networks import corners, line, points, square
 
 
 def test_loads_split_evenly_between_parents():
     field = Field(points((10, 0), (0, 10), (10, 10), (20, 10)), points((0, 0)), 11, 0)
-    assert uniform_loads(field, 0, np.array([1.0, 1, 1, 3])).tolist() == [3, 3, 4, 3]
+    assert uniform_routes(field, 0, np.array([1.0, 1, 1, 3])).loads.tolist() == [3, 3, 4, 3]
 
 
 def test_points_exactly_a_range_apart_are_linked():

@@ -9,7 +9,7 @@ from roamsink_sim.field import Field
 from roamsink_sim.model import power
 from roamsink_sim.model.control import Control
 from roamsink_sim.model.flow import FlowModel
-from roamsink_sim.model.loads import geographic_loads
+from roamsink_sim.model.loads import geographic_routes
 from roamsink_sim.network import Mission
 
 from ..networks import Watched, corners, line, network, points, square
@@ -95,17 +95,19 @@ def test_the_weakest_battery_ends_the_run():
 
 def test_geographic_routing_takes_the_neighbour_nearest_the_sink():
     field = Field(points((8, -5), (9, 0), (8, 5), (16, 0)), points((0, 0)), 11, 0)
-    assert geographic_loads(field, 0, np.ones(4)).tolist() == [1, 2, 1, 1]
+    assert geographic_routes(field, 0, np.ones(4)).loads.tolist() == [1, 2, 1, 1]
 
 
 def test_geographic_routing_finds_a_way_out_of_a_void():
     hook = [(0, 10), (0, 20), (10, 20), (20, 20), (20, 10), (20, 0), (30, 0)]
     field = Field(points(*hook), points((0, 0)), 11, 0)
-    assert geographic_loads(field, 0, np.ones(7)) == pytest.approx([7, 6, 5, 4, 3, 2, 1])
+    assert geographic_routes(field, 0, np.ones(7)).loads == pytest.approx([7, 6, 5, 4, 3, 2, 1])
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_geographic_routing_delivers_every_packet_on_sparse_fields(seed):
     motes = points(*(np.random.default_rng(seed).random((150, 2)) * 100).tolist())
     field = Field(motes, points((20, 50)), 17, 0)
-    assert geographic_loads(field, 0, np.ones(150))[field.around[0]].sum() == pytest.approx(150)
+    assert geographic_routes(field, 0, np.ones(150)).loads[field.around[0]].sum() == pytest.approx(
+        150
+    )

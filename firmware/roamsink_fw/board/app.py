@@ -37,12 +37,20 @@ class _HostVehicle:
 
 
 def _open_store(values: "dict[str, Any]") -> FlashStore:
-    """A new run starts with a full battery and at the first site, but counts on."""
+    """A new run starts with a full battery and at the first site, but counts on.
+
+    Only a new key lets the count of frames start again.
+    """
     store = FlashStore()
     saved = store.load()
+    kept = dict(saved)
     if saved.get("run") != values["run"]:
-        boot = max(saved.get("boot", 0), values["boots_before"])
-        store.save({"run": values["run"], "boot": boot, "epoch": saved.get("epoch", 0)})
+        kept = {name: saved[name] for name in ("epoch", "counter", "key_id") if name in saved}
+        kept.update(run=values["run"], boot=max(saved.get("boot", 0), values["boots_before"]))
+    if saved.get("key_id") != values["key_id"]:
+        kept.update(key_id=values["key_id"], counter=0)
+    if kept != saved:
+        store.save(kept)
     return store
 
 
@@ -54,8 +62,14 @@ def _open_radio(values: "dict[str, Any]") -> "tuple[Driver, Pace]":
         return radio, StreamPace(radio)
     name = "roamsink_fw.board." + values["radio"]["driver"]
     __import__(name)
-    driver: Driver = sys.modules[name].open_radio(values["radio"])
-    return driver, Pace(driver)
+    driver: Driver = sys.modules[name].open_radio(dict(values["radio"], wake_us=values["wake_us"]))
+    if not values["wake_us"]:
+        return driver, Pace(driver)
+    from .dozing import Dozing
+
+    dozing = Dozing(driver, values["sample_us"], values["turnaround_us"])
+    # Light sleep stops USB, on which a virtual battery runs and over which its mote is logged.
+    return dozing, Pace(dozing, not values.get("virtual_battery", True))
 
 
 def _run(values: "dict[str, Any]", driver: "Driver", pace: Pace, watchdog: Watchdog) -> None:
@@ -78,12 +92,11 @@ def _run(values: "dict[str, Any]", driver: "Driver", pace: Pace, watchdog: Watch
         loop.run_sink(sink)
     else:
         from ..core.mote import Mote
-        from .battery import Battery
         from .sensor import open_sensor
 
         mote = Mote(MoteConfig(values), driver, rng, store, log, open_sensor(values["own_sensor"]))
         _collect_less_often()
-        loop.run_mote(mote, Battery(mote, values["battery_uj"], values["virtual_battery"]))
+        loop.run_mote(mote, values["virtual_battery"])
 
 
 def _collect_less_often() -> None:

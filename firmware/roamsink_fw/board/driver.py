@@ -31,3 +31,29 @@ class Driver:
     def pending(self) -> bool:
         """Whether `sent` or `receive` has something new. Asked about every millisecond."""
         raise NotImplementedError
+
+    def send_long(self, frame: bytes, preamble_us: int) -> None:
+        """As `send`, after at least that much more preamble."""
+        raise NotImplementedError
+
+    def doze(self, period_us: int, first_in_us: int) -> None:
+        """With `listened_us`, what `Dozing` adds to a driver."""
+        raise NotImplementedError
+
+    def listened_us(self) -> int:
+        raise NotImplementedError
+
+    def carrier(self) -> bool:
+        """Whether a preamble or a frame is being heard."""
+        return self.busy()
+
+    def sleep(self) -> None:
+        """Turn the radio off. Nothing else is called until `listen` has turned it on."""
+        raise NotImplementedError
+
+    def listen(self) -> None:
+        raise NotImplementedError
+
+    def asleep_us(self) -> int:
+        """For how long from now the radio needs neither the CPU nor its clocks."""
+        return 0

@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from ..core.mote import Mote
     from ..core.node import Node
     from ..core.sink import Sink
-    from .battery import Battery
     from .console import Console
     from .driver import Driver
     from .pace import Pace
@@ -48,12 +47,11 @@ class Loop:
     def _sleep(self) -> None:
         self._pace.sleep(max(0, self._wake_us - self._clock.now_us()), self._console)
 
-    def run_mote(self, mote: "Mote", battery: "Battery") -> None:
+    def run_mote(self, mote: "Mote", virtual_battery: bool) -> None:
         while True:
             if self._step(mote):
                 continue
-            # Only when idle, as a write to flash would hold up an ACK.
-            if not mote.link.acking and not battery.check():
+            if virtual_battery and not mote.link.acking and not mote.residual_uj():
                 break
             self._console.read_line()
             self._sleep()

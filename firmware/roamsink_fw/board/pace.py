@@ -1,5 +1,6 @@
 """How the main loop tells the time, and sleeps until there is something to do."""
 
+import machine
 import utime
 
 TYPE_CHECKING = False
@@ -9,13 +10,16 @@ if TYPE_CHECKING:
 
 # Well inside the watchdog's timeout.
 _LONGEST_SLEEP_MS = 1000
+# An allowance for the clocks to start again.
+_WAKING_MS = 2
 
 
 class Pace:
-    """Real time. The CPU halts between looks; deeper sleep would stop the radio's PIO and USB."""
+    """Real time. The CPU halts between looks, and may sleep lightly while the radio sleeps too."""
 
-    def __init__(self, driver: "Driver") -> None:
+    def __init__(self, driver: "Driver", light_sleep: bool = False) -> None:
         self._driver = driver
+        self._light_sleep = light_sleep
 
     def ticks_us(self) -> int:
         ticks: int = utime.ticks_us()
@@ -25,11 +29,15 @@ class Pace:
         """Return after `duration_us` at the latest, or once the radio or the host has news."""
         start = utime.ticks_us()
         duration_us = min(duration_us, 1000 * _LONGEST_SLEEP_MS)
-        while utime.ticks_diff(utime.ticks_us(), start) < duration_us:
+        while (left_us := duration_us - utime.ticks_diff(utime.ticks_us(), start)) > 0:
             if self._driver.pending() or console.has_input():
                 return
             console.pump()
-            utime.sleep_ms(1)
+            nap_ms = min(left_us, self._driver.asleep_us()) // 1000 - _WAKING_MS
+            if self._light_sleep and nap_ms > 0:
+                machine.lightsleep(nap_ms)
+            else:
+                utime.sleep_ms(1)
 
     def close(self) -> None:
         """The main loop has ended."""

@@ -1,7 +1,7 @@
 """A radio for MicroPython on a laptop: frames, and time itself, come over a stream."""
 
 import select
-from struct import unpack_from
+from struct import pack, unpack_from
 
 from . import stream_wire as wire
 from .clock import TICKS_MASK
@@ -48,6 +48,17 @@ class StreamRadio(Driver):
 
     def send(self, frame: bytes) -> None:
         self.tell(wire.SEND, 0, frame)
+
+    def send_long(self, frame: bytes, preamble_us: int) -> None:
+        self.tell(wire.SEND, preamble_us, frame)
+
+    def doze(self, period_us: int, first_in_us: int) -> None:
+        """The medium takes the samples."""
+        self.tell(wire.DOZE, period_us, pack("<I", first_in_us))
+
+    def listened_us(self) -> int:
+        self.tell(wire.ASK_LISTENED)
+        return wire.read_message(self.stream.read)[1]
 
     def sent(self) -> bool:
         sent, self._sent = self._sent, False

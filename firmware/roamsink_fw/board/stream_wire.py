@@ -12,14 +12,16 @@ if TYPE_CHECKING:
 
 # From the board.
 HELLO = 0  # value: its address
-SEND = 1  # data: a frame
+SEND = 1  # value: microseconds of preamble; data: a frame
 SENSE = 2
 SLEEP = 3  # value: microseconds
 POKE = 4  # wake me: my host has written to me
 BYE = 5
-# From the medium. The value is the time, but for BUSY.
+DOZE = 11  # value: the period; data: the wait for the first sample, in 32-bit microseconds
+ASK_LISTENED = 12
+# From the medium. The value is the time, but for ANSWER.
 WELCOME = 6  # data: the airtime of each frame length, in 32-bit microseconds
-BUSY = 7
+ANSWER = 7
 WAKE = 8
 SENT = 9
 FRAME = 10  # data: the frame

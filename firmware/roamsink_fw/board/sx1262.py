@@ -73,7 +73,9 @@ class Sx1262(Driver):
             settings["coding_rate"],
             settings["preamble_symbols"],
         )
-        self._longest_ms = self._airtime_ms(settings["max_frame_bytes"])
+        # Among dozing radios a preamble may last a wake period, and a little more.
+        self._wake_us: int = options.get("wake_us", 0) * 9 // 8
+        self._longest_ms = self._airtime_ms(settings["max_frame_bytes"], self._wake_us)
         budget_ms = int(HOUR_MS // 100 * settings["duty_cycle_percent"])
         reserve_ms = int(budget_ms // 100 * settings["ack_reserve_percent"])
         self._needed_ms = reserve_ms + self._longest_ms
@@ -128,11 +130,23 @@ class Sx1262(Driver):
         modem._cmd(">BHHHH", _SET_DIO_IRQ_PARAMS, on_dio1 | _CRC_ERR, on_dio1, 0, 0)
         # Keep the oscillator running after a frame: restarting it would eat the ACK's preamble.
         modem._cmd("BB", _SET_RX_TX_FALLBACK_MODE, _STDBY_XOSC)
-        modem.start_recv(continuous=True)
+        self._listen(modem)
         return modem
 
-    def _airtime_ms(self, frame_bytes: int) -> int:
-        return (self.airtime_us(frame_bytes) + 999) // 1000
+    def _set_preamble(self, modem: "SX1262", extra_us: int) -> None:
+        if self._wake_us:
+            spreading_factor, bandwidth_khz, _, symbols = self._modulation
+            symbols -= -extra_us * bandwidth_khz // (1000 << spreading_factor)
+            modem.standby()
+            modem.configure({"preamble_len": min(symbols, 0xFFFF)})
+
+    def _listen(self, modem: "SX1262") -> None:
+        # A receiver gives up on a preamble that is longer than its own.
+        self._set_preamble(modem, self._wake_us)
+        modem.start_recv(continuous=True)
+
+    def _airtime_ms(self, frame_bytes: int, preamble_us: int = 0) -> int:
+        return (self.airtime_us(frame_bytes) + preamble_us + 999) // 1000
 
     def _take_air(self, duration_ms: int) -> None:
         self._taken_ms = duration_ms
@@ -143,6 +157,8 @@ class Sx1262(Driver):
             if not self._sending:
                 self._follow_reception()
             elif self._modem.poll_send() is not True:
+                if self._wake_us:
+                    self._listen(self._modem)
                 self._end_sending()
         if (
             self._taken_ms
@@ -170,7 +186,7 @@ class Sx1262(Driver):
         elif flags & _HEADER_VALID:
             self._take_air(self._longest_ms)
         elif flags & _PREAMBLE_DETECTED:
-            self._take_air(self._airtime_ms(0))
+            self._take_air(self._airtime_ms(0, self._wake_us))
         if flags & _RX_DONE:
             packet = self._modem.poll_recv()
             if not isinstance(packet, bool) and len(self._frames) < _QUEUE_FRAMES:
@@ -180,16 +196,29 @@ class Sx1262(Driver):
         return sx1262_airtime_us(frame_bytes, *self._modulation)
 
     def busy(self) -> bool:
+        return self.carrier() or self._duty_cycle.left_ms() < self._needed_ms
+
+    def carrier(self) -> bool:
         self._catch_up()
-        return self._taken_ms > 0 or self._duty_cycle.left_ms() < self._needed_ms
+        return self._taken_ms > 0
+
+    def sleep(self) -> None:
+        self._modem.sleep()
+
+    def listen(self) -> None:
+        self._listen(self._modem)
 
     def send(self, frame: bytes) -> None:
+        self.send_long(frame, 0)
+
+    def send_long(self, frame: bytes, preamble_us: int) -> None:
         # Sending overwrites the chip's buffer, so save what it holds.
         self._catch_up()
-        airtime_ms = self._airtime_ms(len(frame))
+        airtime_ms = self._airtime_ms(len(frame), preamble_us)
         if not self._duty_cycle.spend(airtime_ms):
             self._sent = True
             return
+        self._set_preamble(self._modem, preamble_us)
         self._modem.prepare_send(frame)
         self._modem.start_send()
         self._sending = True

@@ -27,6 +27,11 @@ _DREQ_PIO0_RX1 = 5
 
 # RXDATA floats while the radio sends, and may pick up TXMOD. This much covers our own opening.
 _ECHO_BYTES = 10
+# The transmitter counts a burst's bits in 12. A longer preamble goes as several bursts.
+_BURST_WORDS = 4096 // 12
+_PREAMBLE_WORD = 0xAAA
+# `set(pins, 0)`, assembled.
+_SET_CNTRL1 = 0xE000
 
 
 class Tr1000(Driver):
@@ -37,11 +42,12 @@ class Tr1000(Driver):
         self._decoder = ask.Decoder()
         self._echo_bytes = 0
         self._words = array("H")
+        self._bursts = 0
 
         # CNTRL0 rises first, with CNTRL1 and TXMOD low, to avoid passing through ASK transmit.
         txmod = Pin(PINS["TXMOD"], Pin.OUT, value=0)
         cntrl1 = Pin(PINS["CNTRL1"], Pin.OUT, value=0)
-        Pin(PINS["CNTRL0"], Pin.OUT, value=1)
+        self._cntrl0 = Pin(PINS["CNTRL0"], Pin.OUT, value=1)
         self._transmitter = rp2.StateMachine(
             _TRANSMITTER,
             tr1000_pio.TRANSMIT,
@@ -49,7 +55,7 @@ class Tr1000(Driver):
             out_base=txmod,
             set_base=cntrl1,
         )
-        receiver = rp2.StateMachine(
+        self._receiver = receiver = rp2.StateMachine(
             _RECEIVER,
             tr1000_pio.RECEIVE,
             freq=bit_rate_bps * tr1000_pio.RECEIVE_CYCLES_PER_BIT,
@@ -78,9 +84,19 @@ class Tr1000(Driver):
         return self._decoder.carrier()
 
     def send(self, frame: bytes) -> None:
-        words = ask.encode(frame)
+        self.send_long(frame, 0)
+
+    def send_long(self, frame: bytes, preamble_us: int) -> None:
+        words = [_PREAMBLE_WORD] * -(-preamble_us * self._bit_rate_bps // 12_000_000)
+        words += ask.encode(frame)
         # Kept here, because the collector does not know that DMA is reading it.
-        self._words = array("H", [12 * len(words) - 1] + words)
+        self._words = array("H")
+        # The short burst comes first, so that no gap falls within the frame.
+        count = len(words) % _BURST_WORDS or _BURST_WORDS
+        while words:
+            self._words.extend(array("H", [12 * count - 1] + words[:count]))
+            words, count = words[count:], _BURST_WORDS
+            self._bursts += 1
         self._catch_up()
         self._dma.config(
             read=self._words,
@@ -90,13 +106,14 @@ class Tr1000(Driver):
             trigger=True,
         )
         self._decoder.reset()
-        self._echo_bytes = _ECHO_BYTES
+        self._echo_bytes = _ECHO_BYTES + preamble_us * self._bit_rate_bps // 8_000_000
 
     def sent(self) -> bool:
         if not self._transmitter.rx_fifo():
             return False
         self._transmitter.get()
-        return True
+        self._bursts -= 1
+        return not self._bursts
 
     def receive(self) -> "bytes | None":
         self._catch_up()
@@ -106,6 +123,18 @@ class Tr1000(Driver):
     def pending(self) -> bool:
         self._catch_up()
         return bool(self._decoder.frames or self._transmitter.rx_fifo())
+
+    def sleep(self) -> None:
+        self._receiver.active(0)
+        self._catch_up()
+        self._decoder.reset()
+        self._transmitter.exec(_SET_CNTRL1)
+        self._cntrl0(0)
+
+    def listen(self) -> None:
+        self._cntrl0(1)
+        self._transmitter.exec(_SET_CNTRL1 | 1)
+        self._receiver.active(1)
 
 
 def open_radio(options: "dict[str, Any]") -> Driver:

@@ -54,7 +54,8 @@ class SinkState:
         return bool(self.flags & frames.HERE)
 
     def orphaned(self) -> bool:
-        return self.rank == frames.NO_RANK and (self.here() or not self.epoch)
+        """With no route, even while the sink is away: its arrival may have been missed."""
+        return self.rank == frames.NO_RANK
 
 
 class Announcer:

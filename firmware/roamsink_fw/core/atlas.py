@@ -28,7 +28,7 @@ _PAUSE_PACKETS = 4
 
 class Atlas:
     def __init__(self, config: "SinkConfig") -> None:
-        self._max_motes = 2 * config.motes
+        self._max_motes = config.most_motes()
         self._sites = config.sites
         # Motes are numbered as they become known. One that has only been named has code 0.
         self._numbers: dict[int, int] = {}

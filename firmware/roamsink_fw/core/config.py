@@ -35,11 +35,16 @@ class Config:
         self.key: str = values["key"]
         # How often a dozing radio samples the air; 0 if radios never sleep.
         self.wake_us: int = values["wake_us"]
+        self.sample_us: int = values["sample_us"]
         self.idle_nw: int = values["idle_nw"]
         self.hop_limit: int = values["hop_limit"]
         self.turnaround_us: int = values["turnaround_us"]
         self.tx_nw: int = values["tx_nw"]
         self.rx_nw: int = values["rx_nw"]
+
+    def most_motes(self) -> int:
+        """How many motes this node must keep apart, besides its neighbours."""
+        return 0
 
 
 class MoteConfig(Config):

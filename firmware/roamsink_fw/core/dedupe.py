@@ -2,6 +2,7 @@
 
 Per origin it keeps the highest sequence seen and a bit mask of those just below. It does so for the
 origin's last two boots, since readings from before a reboot may still be on their way.
+One from an earlier boot still is refused, if it was made before that boot was forgotten.
 """
 
 from .frames import SEQUENCE_MASK
@@ -18,19 +19,22 @@ _FULL_WINDOW = (1 << WINDOW) - 1
 class Dedupe:
     def __init__(self, max_origins: int) -> None:
         self._max_origins = max_origins
-        # [boot, highest sequence, mask of those not seen], then the same for the boot before.
+        # [boot, highest sequence, mask of those not seen], the same for the boot before, and the
+        # second at which a boot was last forgotten.
         # The mask is of the missing ones so that it is usually 0, which takes no heap.
         self._origins: dict[int, list[int]] = {}
 
-    def admit(self, origin: int, boot: int, sequence: int) -> str:
+    def admit(self, origin: int, boot: int, sequence: int, now_s: int = 0, age_s: int = 0) -> str:
         seen = self._origins.get(origin)
         if seen is None:
             if len(self._origins) >= self._max_origins:
                 return UNKNOWN_ORIGIN
-            seen = self._origins[origin] = [-1, 0, 0, -1, 0, 0]
+            seen = self._origins[origin] = [-1, 0, 0, -1, 0, 0, -1]
         if boot != seen[0] and boot != seen[3]:
-            missing = ((1 << min(sequence + 1, WINDOW)) - 1) & ~1
-            seen[:] = [boot, sequence, missing] + seen[:3]
+            if seen[6] >= max(0, now_s - age_s) and (seen[0] - boot) & 0xFF < 0x80:
+                return TOO_OLD
+            forgot_s = seen[6] if seen[3] < 0 else now_s
+            seen[:] = [boot, sequence, _FULL_WINDOW - 1] + seen[:3] + [forgot_s]
             return NEW
         at = 0 if boot == seen[0] else 3
         ahead = (sequence - seen[at + 1]) & SEQUENCE_MASK

@@ -1,8 +1,8 @@
 """Wire formats. docs/protocol.md lists the fields.
 
 A frame is a 6-byte header (format version and kind, link sequence, destination, source), a body
-whose layout the kind fixes, and a CRC-32. One bit of the first byte is kept free to mark frames
-that end in a replay counter and an authentication tag instead of the CRC.
+whose layout the kind fixes, and a CRC-32. One bit of the first byte marks frames that end in a
+replay counter and an authentication tag instead of the CRC.
 """
 
 from binascii import crc32
@@ -25,6 +25,7 @@ ANSWER = 7
 REPLY = 8
 REPORT = 9
 NEWS = 10
+HELLO = 11
 KIND_MASK = 0x0F
 
 # What an ACK says. NO_ACK never goes on the air: it is the link's own verdict.
@@ -53,6 +54,7 @@ BODY = (
     "<BHQHHHB",  # REPLY: survey, site, residual_uj, weakest mote, heard, expected, hops travelled
     "<BHIHIB",  # REPORT: as DATA
     "<BHIHIB",  # NEWS: as DATA
+    "<II",  # HELLO: a random number, the highest counter heard from the addressee
 )
 
 # Under priced routing this opens the payload of every reading, and is all of a NEWS frame's.
@@ -70,6 +72,8 @@ SEQUENCE_BITS = 24
 SEQUENCE_MASK = (1 << SEQUENCE_BITS) - 1
 
 SIZE_BYTES = tuple(HEADER_BYTES + calcsize(body) + CRC_BYTES for body in BODY)
+# By kind: whether it has a payload, and is queued on its way to the sink.
+IS_PACKET = tuple(kind in (DATA, REPORT, NEWS) for kind in range(len(BODY)))
 
 _HEADER = "<BBHH"
 _LAYOUT = tuple(_HEADER + body[1:] for body in BODY)
@@ -95,16 +99,11 @@ def decode(frame: bytes) -> "tuple[int, ...] | None":
     if not 0 <= kind < len(BODY):
         return None
     spare_bytes = len(frame) - SIZE_BYTES[kind]
-    if spare_bytes < 0 or (
-        DATA < kind < REPORT and spare_bytes not in (0, WAKE_BYTES * (kind == ACK))
-    ):
+    if spare_bytes < 0:
+        return None
+    if spare_bytes and not IS_PACKET[kind] and (kind != ACK or spare_bytes != WAKE_BYTES):
         return None
     fields = unpack_from(_LAYOUT[kind], frame)
     if (fields[2] == BROADCAST) != (kind in _BROADCAST_KINDS) or fields[3] == BROADCAST:
         return None
     return fields
-
-
-def destination(frame: bytes) -> int:
-    """The address that a radio's filter would match, read without checking the frame."""
-    return frame[2] | frame[3] << 8

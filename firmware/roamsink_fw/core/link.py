@@ -23,7 +23,7 @@ MAX_ATTEMPTS = 8
 _MAX_DOUBLINGS = 5
 
 _IDLE = 0
-_WAITING = 1
+WAITING = 1
 _SENDING = 2
 _AWAITING_ACK = 3
 
@@ -36,7 +36,7 @@ class Link:
         self._radio = radio
         self._timing = timing
         self._rng = rng
-        self._tx_us = meter.tx_us
+        self._meter = meter
         self.sender: Sender | None = None
         self.guard: Guard | None = None
         self.due_us = NEVER
@@ -59,27 +59,31 @@ class Link:
         self._attempts = 0
         self._attempt(now_us, sender)
 
-    def _attempt(self, now_us: int, sender: "Sender") -> None:
+    def _attempt(self, now_us: int, sender: "Sender", preamble_us: int = 0) -> None:
         if self.acking or self._radio.busy():
             self._wait(now_us, self._timing.packet_us)
             return
         self._state = _SENDING
         self.due_us = NEVER
         self._attempts += 1
-        body = sender.body(now_us)
-        frame = frames.encode(
-            self._kind, self._sequence, self._dst, self._address, body, self._payload
-        )
-        self._transmit(frame, self._kind)
+        body = sender.body(now_us + preamble_us)
+        self._transmit(self._kind, self._sequence, self._dst, body, self._kind, preamble_us)
 
-    def _transmit(self, frame: bytes, kind: int) -> None:
+    def _transmit(
+        self, kind: int, sequence: int, dst: int, body: bytes, cause: int, preamble_us: int
+    ) -> None:
+        payload = b"" if kind == frames.ACK else self._payload
+        frame = frames.encode(kind, sequence, dst, self._address, body, payload)
         if self.guard is not None:
             frame = self.guard.seal(frame)
-        self._tx_us[CLASS_OF[kind]] += self._radio.airtime_us(len(frame))
-        self._radio.send(frame)
+        self._meter.sent(CLASS_OF[cause], preamble_us + self._radio.airtime_us(len(frame)))
+        if preamble_us:
+            self._radio.send_long(frame, preamble_us)
+        else:
+            self._radio.send(frame)
 
     def _wait(self, now_us: int, window_us: int) -> None:
-        self._state = _WAITING
+        self._state = WAITING
         self.due_us = now_us + self._timing.ack_wait_us + self._rng.below(window_us)
 
     def _finish(self, now_us: int, status: int, epoch: int, rank: int) -> None:
@@ -97,14 +101,13 @@ class Link:
             return
         kind = heard[0] & frames.KIND_MASK
         body = pack(frames.BODY[frames.ACK], kind << 4 | status, epoch & 0xFF, rank)
-        frame = frames.encode(frames.ACK, heard[1], heard[3], self._address, body)
         self.acking = True
-        self._transmit(frame, kind)
+        self._transmit(frames.ACK, heard[1], heard[3], body, kind, 0)
 
-    def on_ack(self, now_us: int, ack: "tuple[int, ...]") -> None:
+    def on_ack(self, now_us: int, ack: "tuple[int, ...]", frame: bytes, air_us: int) -> None:
         _, sequence, _, src, verdict, epoch, rank = ack
         # A late ACK, heard while waiting to retry, is as good as a prompt one.
-        expected = self._state == _AWAITING_ACK or (self._state == _WAITING and self._attempts)
+        expected = self._state == _AWAITING_ACK or (self._state == WAITING and self._attempts)
         if expected and sequence == self._sequence and src == self._dst:
             self._finish(now_us, verdict & 0x0F, epoch, rank)
 
@@ -118,7 +121,7 @@ class Link:
             self.due_us = now_us + self._timing.ack_wait_us
 
     def on_timer(self, now_us: int) -> None:
-        if self._state == _WAITING and self.sender is not None:
+        if self._state == WAITING and self.sender is not None:
             self._attempt(now_us, self.sender)
         elif self._attempts >= MAX_ATTEMPTS:
             self._finish(now_us, frames.NO_ACK, 0, 0)

@@ -2,6 +2,11 @@
 
 from . import frames
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .config import Config
+    from .ports import Radio
+
 DATA = 0
 # Arrival and departure floods: the MILP's f_ik.
 ROUTE = 1
@@ -16,19 +21,35 @@ _CLASSES = {
     frames.REPAIR: UPKEEP,
     frames.REPORT: UPKEEP,
     frames.NEWS: UPKEEP,
+    frames.HELLO: UPKEEP,
 }
 # Indexed by frame kind. An ACK takes the class of the frame that it answers.
 CLASS_OF = tuple(_CLASSES.get(kind, SENTINEL) for kind in range(frames.KIND_MASK + 1))
 
 
 class Meter:
-    """Charges frames sent and frames meant for this node: the paper's ledger."""
+    """Prices time by the provisioned powers. Under the paper's ledger, idle time is free."""
 
-    def __init__(self, tx_nw: int, rx_nw: int) -> None:
-        self._tx_nw = tx_nw
-        self._rx_nw = rx_nw
+    def __init__(self, config: "Config", radio: "Radio") -> None:
+        self._radio = radio
+        self._config = config
         self.tx_us = [0] * len(CLASS_NAMES)
         self.rx_us = [0] * len(CLASS_NAMES)
+        # Counts down the airtime until the node next looks at what it has spent.
+        self.credit_us = 0
 
-    def used_uj(self) -> int:
-        return (sum(self.tx_us) * self._tx_nw + sum(self.rx_us) * self._rx_nw) // 1_000_000_000
+    def sent(self, traffic: int, duration_us: int) -> None:
+        self.tx_us[traffic] += duration_us
+        self.credit_us -= duration_us
+
+    def received(self, traffic: int, duration_us: int) -> None:
+        self.rx_us[traffic] += duration_us
+        self.credit_us -= duration_us
+
+    def used_uj(self, now_us: int) -> int:
+        config, rx_us = self._config, self.rx_us
+        if config.wake_us:
+            # All listening that was not for a frame of another class is upkeep.
+            rx_us[UPKEEP] += max(0, self._radio.listened_us() - sum(rx_us))
+        radio_fj = sum(self.tx_us) * config.tx_nw + sum(rx_us) * config.rx_nw
+        return (radio_fj + now_us * config.idle_nw) // 1_000_000_000

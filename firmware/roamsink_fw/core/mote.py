@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from .rng import Rng
     from .sentinel import Sentinel
 
+# What has been spent is saved this share of the battery ahead, which a reboot then forfeits.
+_METER_STEPS = 256
+
 
 class Mote(Node):
     def __init__(
@@ -30,7 +33,6 @@ class Mote(Node):
         self._sensor = sensor
         self._priced: PricedGradient | None = None
         if config.priced:
-            # Loaded on demand, like all that only some motes need, to spare their heap.
             from . import priced
 
             self._priced = priced.PricedGradient(self, config)
@@ -41,10 +43,17 @@ class Mote(Node):
         self._sentinel = None if config.priced else self._load_sentinel()
         self._battery_uj = config.battery_uj - self.saved.get("used_uj", 0)
         # Readings and reports are numbered apart, so that a gap in readings is a lost reading.
-        self._sequences = {frames.DATA: 0, frames.REPORT: 0, frames.NEWS: 0}
+        self.sequences = {frames.DATA: 0, frames.REPORT: 0, frames.NEWS: 0}
         # A random phase, or motes that were switched on together would always collide.
         self._reading_us = rng.below(config.period_us) if config.period_us else NEVER
         self._meter_us = config.meter_period_us
+        self._frame_nw = max(1, config.tx_nw, config.rx_nw)
+        longest_us = 2 * (self.timing.packet_us + config.wake_us)
+        self._step_uj = max(
+            config.battery_uj // _METER_STEPS, 6 * longest_us * self._frame_nw // 1_000_000_000
+        )
+        self._save_us = NEVER
+        self._save_meter(0)
 
     def _load_sentinel(self) -> "Sentinel":
         from . import sentinel
@@ -52,11 +61,26 @@ class Mote(Node):
         return sentinel.Sentinel(self, self._config, self.residual_uj)
 
     def residual_uj(self) -> int:
-        return max(0, self._battery_uj - self.meter.used_uj())
+        return max(0, self._battery_uj - self.meter.used_uj(self.now_us))
+
+    def _save_meter(self, now_us: int) -> None:
+        """Stay half a step ahead: frames, idling and one more exchange may each take a sixth."""
+        config = self._config
+        used_uj = config.battery_uj - self.residual_uj()
+        if self.saved.get("used_uj", 0) < min(used_uj + self._step_uj // 2, config.battery_uj):
+            self.save({"used_uj": used_uj + self._step_uj})
+        allowed_fj = self._step_uj * 1_000_000_000 // 6
+        self.meter.credit_us = allowed_fj // self._frame_nw
+        if config.idle_nw and (self._save_us == NEVER or self._save_us <= now_us):
+            # Short of being jammed, a radio that sends nothing listens for far less than an eighth.
+            quiet_nw = config.idle_nw + config.rx_nw // 8
+            self._save_us = now_us + max(1_000_000, allowed_fj // quiet_nw)
 
     def log_meter(self, now_us: int, new_epoch: bool = False) -> None:
         """Write the meter's running totals, with the sink state that holds from now on."""
         state, meter = self.state, self.meter
+        # This brings the time spent listening up to date.
+        meter.used_uj(now_us)
         marks = (trace.HERE if state.here() else 0) | (trace.NEW_EPOCH if new_epoch else 0)
         fields = [state.epoch, state.site, marks] + meter.tx_us + meter.rx_us
         self.trace.write(now_us, trace.METER, *fields)
@@ -92,22 +116,24 @@ class Mote(Node):
             self._take_reading(now_us)
         if self._meter_us <= now_us:
             self.log_meter(now_us)
+        if self._save_us <= now_us:
+            self._save_meter(now_us)
         if self._sentinel is not None:
             self._sentinel.on_timer(now_us)
 
     def _next_chore_us(self) -> int:
         sentinel_us = NEVER if self._sentinel is None else self._sentinel.due_us()
-        return min(self._reading_us, self._meter_us, sentinel_us)
+        return min(self._reading_us, self._meter_us, self._save_us, sentinel_us)
 
     def _take_reading(self, now_us: int) -> None:
         size = self._config.payload_bytes
         payload = self._sensor()[:size]
-        self.trace.write(now_us, trace.MADE, self._sequences[frames.DATA])
+        self.trace.write(now_us, trace.MADE, self.sequences[frames.DATA])
         news = b"" if self._priced is None else self._priced.news()
         self._send(now_us, frames.DATA, news + payload + bytes(size - len(payload)))
 
     def _send(self, now_us: int, kind: int, payload: bytes) -> None:
-        sequence = self._sequences[kind]
-        self._sequences[kind] = (sequence + 1) & frames.SEQUENCE_MASK
+        sequence = self.sequences[kind]
+        self.sequences[kind] = (sequence + 1) & frames.SEQUENCE_MASK
         number = (self.boot & 0xFF) << frames.SEQUENCE_BITS | sequence
         self.forwarder.originate(now_us, kind, number, payload)

@@ -15,7 +15,6 @@ from .timing import NEVER, Timing
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .config import Config
-    from .guard import Guard
     from .ports import Radio, Sender, Store
     from .rng import Rng
 
@@ -36,7 +35,7 @@ class Node:
         log.open(self.address, self.boot)
         log.write(0, trace.BOOT, config.role, config.field)
 
-        self._airtime_us = radio.airtime_us
+        self._radio = radio
         self.timing = Timing(
             radio.airtime_us,
             config.payload_bytes,
@@ -44,21 +43,27 @@ class Node:
             config.wake_us,
             bool(config.key),
         )
-        self.meter = Meter(config.tx_nw, config.rx_nw)
+        self.meter = Meter(config, radio)
         self.state = SinkState()
-        self.link = Link(self.address, radio, self.timing, rng, self.meter)
+        self.link: Link
+        if config.wake_us:
+            # Loaded on demand, like all that only some boards need, to spare their heap.
+            from . import dozer
+
+            self.link = dozer.DozingLink(self, config, radio)
+        else:
+            self.link = Link(self.address, radio, self.timing, rng, self.meter)
         self.announcer = Announcer(self.state, self.link, self.timing, rng)
         self.outbox = Outbox(self)
         self._recent = Recent()
         # In order of priority.
         self._senders: list[Sender] = [self.announcer, self.outbox]
         self._chores_us = 0
-        self._guard: Guard | None = None
         if config.key:
             from . import guard
 
-            self._guard = self.link.guard = guard.Guard(self, config)
-            self._senders.insert(0, self._guard)
+            self.link.guard = guard.Guard(self, config)
+            self._senders.insert(0, self.link.guard)
 
     def save(self, values: "dict[str, int]") -> None:
         self.saved.update(values)
@@ -67,27 +72,30 @@ class Node:
     def on_frame(self, now_us: int, frame: bytes) -> int:
         """The radio has received these bytes, sound or not, for this node or another."""
         self.now_us = now_us
-        size = len(frame)
-        if self._guard is not None:
-            frame = self._guard.open(now_us, frame)
-        fields = frames.decode(frame)
+        guard = self.link.guard
+        plain = frame if guard is None else guard.verify(frame)
+        fields = frames.decode(plain)
         if fields is None:
             self.damaged_frames += 1
         elif fields[2] == self.address or fields[2] == frames.BROADCAST:
-            kind = fields[0] & frames.KIND_MASK
-            airtime_us = self._airtime_us(size)
-            if kind == frames.ACK:
-                self.meter.rx_us[CLASS_OF[fields[4] >> 4]] += airtime_us
-                self.link.on_ack(now_us, fields)
-            else:
-                self.meter.rx_us[CLASS_OF[kind]] += airtime_us
-                if kind == frames.DATA or kind >= frames.REPORT:
-                    status = self._on_data(now_us, fields, frame, airtime_us)
-                else:
-                    status = self._take_control(now_us, kind, fields, frame)
-                if fields[2] == self.address:
-                    self.link.acknowledge(fields, status, self.state.epoch, self.state.rank)
+            airtime_us = self._radio.airtime_us(len(frame))
+            if guard is None or guard.admit(now_us, fields, frame, airtime_us):
+                self._take(now_us, fields, plain, airtime_us)
         return self._next_wake(now_us)
+
+    def _take(self, now_us: int, fields: "tuple[int, ...]", frame: bytes, airtime_us: int) -> None:
+        kind, link = fields[0] & frames.KIND_MASK, self.link
+        if kind == frames.ACK:
+            self.meter.received(CLASS_OF[fields[4] >> 4], airtime_us)
+            link.on_ack(now_us, fields, frame, airtime_us)
+            return
+        self.meter.received(CLASS_OF[kind], airtime_us)
+        if frames.IS_PACKET[kind]:
+            status = self._on_data(now_us, fields, frame, airtime_us)
+        else:
+            status = self._take_control(now_us, kind, fields, frame)
+        if fields[2] == self.address:
+            link.acknowledge(fields, status, self.state.epoch, self.state.rank)
 
     def on_sent(self, now_us: int) -> int:
         """The radio has finished sending."""
@@ -119,6 +127,8 @@ class Node:
         return frames.ACCEPTED
 
     def _next_wake(self, now_us: int) -> int:
+        if self.meter.credit_us < 0:
+            self._save_meter(now_us)
         link = self.link
         while link.sender is None and not link.acking:
             wake_us = NEVER
@@ -132,6 +142,10 @@ class Node:
             else:
                 return wake_us if wake_us < self._chores_us else self._chores_us
         return link.due_us if link.due_us < self._chores_us else self._chores_us
+
+    def _save_meter(self, now_us: int) -> None:
+        """Only a mote has a battery."""
+        self.meter.credit_us = 1 << 29
 
     def _on_data(self, now_us: int, fields: "tuple[int, ...]", frame: bytes, air_us: int) -> int:
         raise NotImplementedError

@@ -4,6 +4,7 @@ Every arrival and departure begins a new epoch, which is saved before it is anno
 sink that reboots does not count from zero and get ignored. However a move ends (refused,
 failed, overdue, or cut off by a reboot) the sink announces itself again. If it cannot tell where it
 is, it does so at NO_SITE, and asks to be taken back to its last site when `t_min` has passed.
+A site that the vehicle fails to reach twice running is left alone for a while.
 """
 
 from . import frames, trace
@@ -27,6 +28,8 @@ _LEAVING = 3
 _MOVING = 4
 
 _REPEAT_GO_US = 5_000_000
+_TRIES_PER_SITE = 2
+_SHUN_DECISIONS = 64
 
 
 class Pilot:
@@ -47,6 +50,11 @@ class Pilot:
         self._due_us = 0
         self._moves = node.saved.get("moves", 0)
         self._overdue_us = NEVER
+        self.deserted = False
+        self._decisions = 0
+        # The last goal and how often it was tried; per shunned site, the decision that frees it.
+        self._tried = (-1, 0)
+        self._shunned: dict[int, int] = {}
         node.state.epoch = node.saved.get("epoch", 0)
         node.state.site = node.saved.get("site", config.start_site)
 
@@ -113,6 +121,7 @@ class Pilot:
         if succeeded:
             self._moves += 1
             saved["goal"] = -1
+            self._tried = (-1, 0)
         self._node.state.site = site
         self._announce(now_us, True)
         self._stay(now_us, briefly=not succeeded)
@@ -146,7 +155,11 @@ class Pilot:
 
     def _situation(self) -> Situation:
         site = self._node.state.site
-        return Situation(site, self._config.adjacent(site), self._moves)
+        adjacent = [other for other in self._config.adjacent(site) if not self._shuns(other)]
+        return Situation(site, adjacent, self._moves)
+
+    def _shuns(self, site: int) -> bool:
+        return self._shunned.get(site, 0) > self._decisions
 
     def _announce(self, now_us: int, here: bool) -> None:
         node = self._node
@@ -198,15 +211,25 @@ class Pilot:
             self._decide(now_us, {})
 
     def _decide(self, now_us: int, cost: "dict[int, int]") -> None:
+        self._decisions += 1
+        goal, tries = self._tried
+        if tries >= _TRIES_PER_SITE:
+            self._shunned[goal] = self._decisions + _SHUN_DECISIONS
+            self._tried = goal, tries = -1, 0
         situation = self._situation()
         situation.energy_uj, situation.cost = self._energy_uj, cost
+        situation.deserted, self.deserted = self.deserted, True
         target = self._policy.next_site(situation)
-        if target != situation.site and target in self._config.sites:
+        if target != situation.site and target in self._config.sites and not self._shuns(target):
+            self._tried = (target, tries + 1 if target == goal else 1)
             self._node.saved["goal"] = target
             self._leave(now_us, target)
             return
+        if self._config.plan:
+            # A plan goes on to its next stop, as if this one had been visited.
+            self._moves += 1
         # A new epoch brings new offers, over routes that work now, and new prices.
         needs_offers = self._policy.needs_energy and self.survey.missed_a_site()
         if needs_offers or self._config.prices_are_stale(now_us - self._flooded_us):
             self._announce(now_us, True)
-        self._stay(now_us)
+        self._stay(now_us, briefly=target != situation.site)

@@ -20,6 +20,8 @@ class Situation:
         # The sum of price times power at each site that the sink knows enough about. The unit is
         # the same for all of them, but not from one decision to the next.
         self.cost: dict[int, int] = {}
+        # Whether no mote has been heard since the last decision: all those in range may be dead.
+        self.deserted = False
 
 
 class Policy:
@@ -62,6 +64,8 @@ class Gmre(Policy):
     needs_energy = True
 
     def next_site(self, situation: Situation) -> int:
+        if situation.deserted and situation.adjacent:
+            return self.rng.choice(situation.adjacent)
         energy_uj = situation.energy_uj
         known = [site for site in situation.adjacent if site in energy_uj]
         if not known or situation.site not in energy_uj:
@@ -102,6 +106,8 @@ class Price(Policy):
         return self.config.refresh_us
 
     def next_site(self, situation: Situation) -> int:
+        if situation.deserted and situation.adjacent:
+            return self.rng.choice(situation.adjacent)
         cost, here = situation.cost, situation.site
         return min([(cost[site], site != here, site) for site in cost])[2] if cost else here
 

@@ -16,8 +16,7 @@ if TYPE_CHECKING:
         def airtime_us(self, __frame_bytes: int) -> int:
             """How long a frame of that length occupies the air."""
 
-    class DozingRadio(Radio, Protocol):
-        """A radio that can sleep, and wakes for a moment now and then to sample the air."""
+        # The rest is called only in a network whose radios sleep.
 
         def doze(self, period_us: int, first_in_us: int) -> None:
             """From now on sleep, but sample at these times, by the board's own clock.

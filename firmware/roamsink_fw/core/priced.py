@@ -107,6 +107,6 @@ class PricedGradient(Gradient):
 
     def has_untold_news(self) -> bool:
         """Whether readings have been too rare to keep the sink informed."""
-        if self._state.epoch - self._told_in_epoch <= 2:
+        if (self._state.epoch - self._told_in_epoch) & 0xFFFFFFFF <= 2:
             return False
         return self._told < len(self._facts) or self._code() > self._told_code + _WORTH_TELLING

@@ -24,8 +24,7 @@ class Sink(Node):
         vehicle: "Vehicle",
     ) -> None:
         super().__init__(config, radio, rng, store, log)
-        # Room for motes that join later, without letting strangers exhaust the heap.
-        self._dedupe = dedupe.Dedupe(2 * config.motes)
+        self._dedupe = dedupe.Dedupe(config.most_motes())
         self._pilot = Pilot(self, config, policy, vehicle)
 
     def on_moving(self, departure: int) -> None:
@@ -41,6 +40,7 @@ class Sink(Node):
 
     def _on_data(self, now_us: int, fields: "tuple[int, ...]", frame: bytes, air_us: int) -> int:
         first, _, _, _, epoch, _, age_ms, origin, number, hops = fields
+        self._pilot.deserted = False
         if epoch != self.state.epoch & 0xFF:
             self.announcer.repair(now_us)
         payload = frame[frames.PAYLOAD_AT : -frames.CRC_BYTES]
@@ -55,7 +55,7 @@ class Sink(Node):
         if kind == frames.NEWS:
             return frames.ACCEPTED
         boot, sequence = number >> frames.SEQUENCE_BITS, number & frames.SEQUENCE_MASK
-        verdict = self._dedupe.admit(origin, boot, sequence)
+        verdict = self._dedupe.admit(origin, boot, sequence, now_us // 1_000_000, age_ms // 1000)
         if verdict == dedupe.NEW:
             age_ms += (air_us + 500) // 1000
             self.trace.write(
@@ -66,6 +66,7 @@ class Sink(Node):
         return frames.ACCEPTED
 
     def _on_control(self, now_us: int, kind: int, fields: "tuple[int, ...]") -> None:
+        self._pilot.deserted = False
         if kind == frames.FLOOD or kind == frames.REPAIR:
             self._pilot.on_beacon(now_us, fields)
         else:

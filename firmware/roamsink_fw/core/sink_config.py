@@ -26,6 +26,10 @@ class SinkConfig(Config):
             for site, expected, detour, mask in values["sites"]
         }
 
+    def most_motes(self) -> int:
+        # Room for motes that join later, without letting strangers exhaust the heap.
+        return 2 * self.motes
+
     def adjacent(self, site: int) -> "list[int]":
         return sites_in(self.sites[site][2]) if site in self.sites else []
 

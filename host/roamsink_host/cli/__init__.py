@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, RoamsinkError
-from . import collecting, driving, flashing, planning, reproducing, running
+from . import collecting, driving, flashing, planning, reproducing, running, stressing
 from .output import Warnings, say_error
 
 app = typer.Typer(
@@ -30,6 +30,7 @@ for command in (
     planning.costs,
     planning.plan,
     reproducing.paper,
+    stressing.stress,
     flashing.flash,
     collecting.collect,
     collecting.readings,

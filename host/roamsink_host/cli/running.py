@@ -110,13 +110,21 @@ def emulate(
         return
     result, outcome = emulated.result, emulated.outcome
     ending = f"mote {outcome.first_dead} died first" if outcome.first_dead else "no mote had died"
-    print(f"{_name(result)} in the emulator, paper ledger, seed {seed}:")
-    print(f"After {span(outcome.duration_s)} ({outcome.duration_s:,.0f} s) {ending}.")
+    print(f"{_name(result)} in the emulator, {loaded.network.ledger} ledger, seed {seed}:")
+    after_s = outcome.lifetime_s or outcome.duration_s
+    print(f"After {span(after_s)} ({after_s:,.0f} s) {ending}.")
+    if loaded.network.faults.run_on:
+        print(f"The run went on to {span(outcome.duration_s)}: {_decline(result)}.")
     print(
         f"{result.generated:,} readings: {result.delivered:,} delivered, {result.queued:,} queued, "
         f"{_dropped(result)}."
     )
     print(f"Mean latency {span(result.latency_s)}; {result.hops:,} hops; {result.moves:,} moves.")
+    if result.radio_on_percent is not None:
+        least, median, most = result.radio_on_percent
+        print(
+            f"Radios were on from {least:.2f} to {most:.2f} % of the time; median {median:.2f} %."
+        )
     if out is not None:
         print(f"The trace is in {out}.")
 
@@ -133,11 +141,21 @@ def _dropped(result: Result) -> str:
     return f"{result.dropped:,} dropped" + (f" ({reasons})" if reasons else "")
 
 
+def _decline(result: Result) -> str:
+    marks = {"a tenth dead": result.tenth_dead_s, "a mote cut off": result.partition_s}
+    return ", ".join(
+        f"{mark} not reached" if at_s is None else f"{mark} after {span(at_s)}"
+        for mark, at_s in marks.items()
+    )
+
+
 def _print_comparison(comparison: Comparison) -> None:
-    field, seeds = comparison.scenario.network.field, len(comparison.seeds)
+    network, seeds = comparison.scenario.network, len(comparison.seeds)
+    field = network.field
+    sleep = f", radios waking every {network.wake_s:g} s" if network.wake_s else ""
     print(
         f"{comparison.scenario.name}: {len(field.motes)} motes, {len(field.sites)} sites; "
-        f"{comparison.engine}, paper ledger, {seeds} seed{'s' * (seeds > 1)}\n"
+        f"{comparison.engine}, {network.ledger} ledger{sleep}, {seeds} seed{'s' * (seeds > 1)}\n"
     )
     header = (
         "Policy",
@@ -150,6 +168,8 @@ def _print_comparison(comparison: Comparison) -> None:
         "Delivered",
     )
     print_table(header, (_row(comparison, result) for result in comparison.results))
+    if comparison.verdict is not None:
+        print(f"\n{comparison.verdict}")
     site = comparison.static_site
     place = "the field's centre" if site == "centre" else f"site {site}"
     print(f"\nThe best fixed place, where STATIC stays, is {place}.")
@@ -171,6 +191,8 @@ def _print_comparison(comparison: Comparison) -> None:
     for result in comparison.results:
         if result.dropped:
             print(f"{_name(result)}: {_dropped(result)}.")
+        if network.faults.run_on and comparison.engine == "emulator":
+            print(f"{_name(result)}: {_decline(result)}.")
 
 
 def _row(comparison: Comparison, result: Result) -> list[str]:

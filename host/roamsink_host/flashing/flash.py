@@ -21,6 +21,7 @@ from ..runs import Progress, quiet
 from ..traces.folder import board_name
 from . import image, install, uf2
 from .fleet import Fleet, parse_assignments
+from .key import network_key
 from .order import Order
 from .remote import Remote
 from .uf2 import find_picos
@@ -65,7 +66,7 @@ def flash(
     fleet = Fleet.read(Path(fleet_path))
     fleet.run += new_run
     # Any fault in the sensor module should show before a board is touched.
-    order.own_files(names[-1], fleet)
+    order.own_files(names[-1], fleet, "")
     blank = [] if uf2_path is None else _install_micropython(uf2_path, drives, dry_run)
     found = _expand([*(ports or find_picos()), *wanted])
     if not found and not (blank and dry_run):
@@ -79,9 +80,13 @@ def flash(
     try:
         list(pool.map(_Job.connect, jobs))
         _assign(fleet, names, [job for job in jobs if job.remote], wanted)
-        if not dry_run and any(job.result.id for job in jobs):
+        saving = not dry_run and any(job.result.id for job in jobs)
+        if saving:
             fleet.write(Path(fleet_path))
-        list(pool.map(lambda job: job.install(fleet, mip_index), jobs))
+        key = _key(order, Path(fleet_path), saving)
+        if any(job.old_key not in (None, key) for job in jobs):
+            log.warning("The network key changes: flash every other board too, or it is shut out.")
+        list(pool.map(lambda job: job.install(fleet, key, mip_index), jobs))
     finally:
         # Closing a port also ends the work on it, should the user have interrupted.
         for job in jobs:
@@ -93,13 +98,18 @@ def flash(
 def export(order: Order, folder: Path, fleet_path: Path = Path("fleet.json")) -> list[Path]:
     """Write each board's own files to a folder, for boards that got the package with mip."""
     fleet, made = Fleet.read(Path(fleet_path)), []
+    key = _key(order, Path(fleet_path), save=True)
     for name, values in order.provisioning.items():
         made.append(Path(folder) / board_name(values["address"]))
         make_folder(made[-1])
-        for path, data in order.own_files(name, fleet).items():
+        for path, data in order.own_files(name, fleet, key).items():
             with explained(made[-1] / path, "write it"):
                 (made[-1] / path).write_bytes(data)
     return made
+
+
+def _key(order: Order, fleet_path: Path, save: bool) -> str:
+    return network_key(fleet_path, save) if order.scenario.network.authenticate else ""
 
 
 def _install_micropython(path: Path, drives: Sequence[Path], dry_run: bool) -> list[Path]:
@@ -162,8 +172,9 @@ class _Job:
         self._dry_run = dry_run
         self._progress = progress
         self.remote: Remote | None = None
-        # The id that an earlier flash left on the board.
+        # The id and the key that an earlier flash left on the board.
         self.remembered: str | None = None
+        self.old_key: str | None = None
 
     def connect(self) -> None:
         try:
@@ -172,7 +183,8 @@ class _Job:
             self._check_radio(remote)
             if remote.digests([image.PROVISIONING])[image.PROVISIONING]:
                 with suppress(ValueError, KeyError, TypeError):
-                    self.remembered = str(json.loads(remote.read(image.PROVISIONING))["id"])
+                    values = json.loads(remote.read(image.PROVISIONING))
+                    self.remembered, self.old_key = str(values["id"]), values["key"]
         except PortError as error:
             self.result.error = str(error)
             self.release(restart=True)
@@ -191,14 +203,14 @@ class _Job:
             )
             raise PortError(f"{remote.port}: {cause}.")
 
-    def install(self, fleet: Fleet, mip_index: str | None) -> None:
+    def install(self, fleet: Fleet, key: str, mip_index: str | None) -> None:
         result = self.result
         try:
             if self.remote is None or result.id is None:
                 return
             remote = self._with_libraries(self.remote, mip_index)
             package = image.firmware(remote.identity.mpy_version)
-            files = {**package, **self._order.own_files(result.id, fleet)}
+            files = {**package, **self._order.own_files(result.id, fleet, key)}
             changes = install.compare(remote, files)
             if not self._dry_run:
                 install.apply(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import zlib
 from dataclasses import dataclass
@@ -64,13 +65,15 @@ class Order:
     def sensor_py(self) -> bytes | None:
         return None if self.sensor is None else image.sensor_hook(Path(self.sensor))
 
-    def own_files(self, name: str, fleet: Fleet) -> dict[str, bytes]:
+    def own_files(self, name: str, fleet: Fleet, key: str) -> dict[str, bytes]:
         """What a board gets besides the firmware package."""
         values = dict(self.provisioning[name])
         # The sink's saved site and step mean nothing on another field or route.
-        course = [values.get(key) for key in ("field", "policy", "plan")] if name == SINK else []
+        course = [values.get(part) for part in ("field", "policy", "plan")] if name == SINK else []
         values |= {
             "id": name,
+            "key": key,
+            "key_id": int(hashlib.sha256(b"id " + key.encode()).hexdigest()[:7], 16),
             "run": zlib.crc32(json.dumps([fleet.run, name, course]).encode()) >> 2,
             "boots_before": _BOOTS_PER_BOARD * fleet.replaced.get(name, 0),
             "radio": {

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,7 @@ from roamsink_fw.core import frames
 from roamsink_sim import geometry
 from roamsink_sim.field import CENTRE_ID, DisconnectedError, Field
 from roamsink_sim.geometry import Floats, Points
-from roamsink_sim.model.loads import uniform_loads
+from roamsink_sim.model.loads import uniform_routes
 from roamsink_sim.network import Network, default_queue_packets
 from roamsink_sim.profiles import PROFILES, Profile
 
@@ -22,11 +22,16 @@ from .. import limits
 from ..errors import some, suggest
 from ..layouts import Layout, read_layout
 from .faults import read_faults
+from .profile_file import read_profile
 from .schema import Settings, grid_shape
 from .source import Source
 
 log = logging.getLogger(__name__)
 
+_TWO_AA_CELLS_J = 20_000.0
+_LONGEST_WAKE_S = 2.0
+# A dozing mote takes in one packet per wake period at best, and should be kept well under that.
+_PACKETS_PER_WAKE = 0.35
 _PAPER_MOTES = "20x20"
 _PAPER_SITES = "4x4"
 # A reading every 30 years. Slower ones would overflow the firmware's clock.
@@ -48,15 +53,17 @@ def load_scenario(scenario: str | Path = "demo", overrides: Sequence[str] = ()) 
     source = Source(scenario, overrides)
     settings = source.settings
     profile = _profile(source)
-    payload_bytes = _payload_bytes(source, profile)
+    keyed = settings.radio.authenticate
+    keyed = bool(profile.driver) if keyed is None else keyed
+    payload_bytes = _payload_bytes(source, profile, keyed)
     layout = _motes(source)
     field = _field(source, layout.points)
-    authenticate = settings.radio.authenticate
+    default_j = _TWO_AA_CELLS_J if settings.radio.ledger == "physical" else profile.energy_j
     report_meters = settings.motes.report_meters
     network = Network(
         field=field,
         profile=profile,
-        energy_j=_filled(layout.energy_j, settings.motes.energy_j, profile.energy_j),
+        energy_j=_filled(layout.energy_j, settings.motes.energy_j, default_j),
         rate_bps=_filled(layout.rate_bps, settings.motes.rate_bps, profile.rate_bps),
         payload_bytes=payload_bytes,
         t_min_s=settings.sink.t_min_s,
@@ -66,11 +73,13 @@ def load_scenario(scenario: str | Path = "demo", overrides: Sequence[str] = ()) 
         site_energy=settings.sink.site_energy,
         report_meters=bool(profile.driver) if report_meters is None else report_meters,
         move_limit_s=settings.sink.move_limit_s,
-        authenticate=bool(authenticate),
+        authenticate=keyed,
+        ledger=settings.radio.ledger,
         faults=read_faults(source, field),
     )
     _check_rates(source, network)
     _check_duty_cycle(network)
+    network = replace(network, wake_s=_wake_s(source, network))
     return Scenario(source.name, settings, network)
 
 
@@ -80,9 +89,16 @@ def _filled(per_mote: Floats, setting: float | None, default: float) -> Floats:
 
 def _profile(source: Source) -> Profile:
     name = source.settings.radio.profile
-    if name.lower() not in PROFILES:
+    if name.lower().endswith(".toml"):
+        profile = read_profile(source.file("radio.profile", name))
+    elif name.lower() in PROFILES:
+        profile = PROFILES[name.lower()]
+    else:
         raise source.error("radio.profile", f"unknown profile {name!r}. {suggest(name, PROFILES)}")
-    profile = PROFILES[name.lower()]
+    if source.settings.radio.ledger == "physical" and not (profile.sleep_w and profile.sample_us):
+        real = ", ".join(known for known, each in PROFILES.items() if each.sleep_w)
+        cause = f"the physical ledger needs a board's currents, which {name} lacks. Use {real}."
+        raise source.error("radio.ledger", cause)
     for option in source.settings.radio.options:
         if option not in profile.driver_options:
             hint = suggest(option, profile.driver_options) if profile.driver else "It has none."
@@ -90,9 +106,11 @@ def _profile(source: Source) -> Profile:
     return profile
 
 
-def _payload_bytes(source: Source, profile: Profile) -> int:
+def _payload_bytes(source: Source, profile: Profile, keyed: bool) -> int:
     payload_bytes = source.settings.motes.payload_bytes or profile.payload_bytes
-    most_bytes = profile.max_frame_bytes - frames.SIZE_BYTES[frames.DATA]
+    most_bytes = (
+        profile.max_frame_bytes - frames.SIZE_BYTES[frames.DATA] - keyed * frames.KEYED_EXTRA_BYTES
+    )
     if payload_bytes > most_bytes:
         cause = (
             f"motes.payload_bytes is {payload_bytes}, but the {profile.max_frame_bytes}-byte "
@@ -174,7 +192,7 @@ def _check_duty_cycle(network: Network) -> None:
     profile = network.profile
     if profile.duty_cycle >= 1:
         return
-    loads = uniform_loads(network.field, network.field.central_site, network.packets_per_s)
+    loads = uniform_routes(network.field, network.field.central_site, network.packets_per_s).loads
     data_us = profile.airtime_us(frames.SIZE_BYTES[frames.DATA] + network.payload_bytes)
     ack_us = profile.airtime_us(frames.SIZE_BYTES[frames.ACK])
     share = max(loads.max() * (data_us + ack_us), network.packets_per_s.sum() * ack_us) / 1e6
@@ -184,3 +202,24 @@ def _check_duty_cycle(network: Network) -> None:
             "keep to that limit and would drop readings; the emulator does not. Lower the rate.",
             *(100 * share, profile.name, 100 * profile.duty_cycle),
         )
+
+
+def _wake_s(source: Source, network: Network) -> float:
+    wake_s, shortest_s = source.settings.radio.wake_s, 10 * network.profile.sample_us / 1e6
+    if network.ledger == "paper":
+        if wake_s:
+            raise source.error(
+                "radio.wake_s", 'sleep saves nothing unless radio.ledger = "physical".'
+            )
+        return 0.0
+    if wake_s is not None:
+        if 0 < wake_s < shortest_s:
+            raise source.error(
+                "radio.wake_s", f"radio.wake_s must be 0, or at least {shortest_s:g}."
+            )
+        return wake_s
+    field, rates = network.field, network.packets_per_s
+    busiest = max(
+        uniform_routes(field, site, rates).loads.max() for site in range(len(field.sites))
+    )
+    return round(max(shortest_s, min(_LONGEST_WAKE_S, _PACKETS_PER_WAKE / float(busiest))), 2)

@@ -63,7 +63,7 @@ class Sink(Section):
 
 class Radio(Section):
     profile: str = "paper"
-    options: dict[str, int | float] = {}
+    options: dict[str, int | float] = Field(default_factory=dict)
     authenticate: bool | None = None
     ledger: Literal["paper", "physical"] = "paper"
     wake_s: float | None = Field(default=None, ge=0, le=60)

@@ -15,6 +15,7 @@ from .. import limits
 from ..errors import InputError, suggest
 from ..files.text import read_text
 from . import schema
+from .faults import Event
 
 BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.toml"))}
 
@@ -33,11 +34,11 @@ class Source:
             self._apply(values, override)
         self.settings = self._validate(values)
 
-    def error(self, key: str, cause: str) -> InputError:
-        """An error that points at the line, or the override, that set `key`."""
+    def error(self, key: str, cause: str, item: int = 0) -> InputError:
+        """An error that points at the line, or the override, that set `key` or that item of it."""
         if key in self._overrides:
             return InputError(f"--set {self._overrides[key]}: {cause}")
-        return InputError.at(self.name, self._line_of(key), cause)
+        return InputError.at(self.name, self._line_of(key, item), cause)
 
     def file(self, key: str, name: str) -> Path:
         """The file that `key` names. An override's may also be relative to the working folder."""
@@ -50,13 +51,13 @@ class Source:
             raise self.error(key, f"{key}: no such file: {path}")
         return path
 
-    def _line_of(self, key: str) -> int | None:
+    def _line_of(self, key: str, item: int) -> int | None:
         section = ""
         for number, line in enumerate(self._text.split("\n"), 1):
             line = re.sub(r"[\s\"']", "", line)
             if heading := re.match(r"\[+([^\]]*)\]", line):
                 section = heading[1] + "."
-                if heading[1] == key:
+                if heading[1] == key and (item := item - 1) < 0:
                     return number
             elif "=" in line and f"{key}.".startswith(f"{section}{line.split('=')[0]}."):
                 return number
@@ -91,8 +92,15 @@ class Source:
         try:
             settings = schema.Settings.model_validate(values)
         except ValidationError as error:
-            fault = error.errors()[0]
+            # A misspelt key explains a missing one.
+            fault = min(error.errors(), key=lambda each: each["type"] == "missing")
             key = ".".join(str(part) for part in fault["loc"][:2])
+            if key == "faults.events" and len(fault["loc"]) > 3:
+                item, name = int(fault["loc"][2]), str(fault["loc"][3])
+                rule = f"{name}: {fault['msg']}."
+                if fault["type"] == "extra_forbidden":
+                    rule = f"unknown key {name}. {suggest(name, Event.model_fields)}"
+                raise self.error(key, f"event {item + 1}: {rule}", item) from None
             if fault["type"] == "extra_forbidden":
                 raise self.error(key, _unknown(key)) from None
             if fault["type"] == "model_type":

@@ -12,8 +12,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from roamsink_fw.board import stream_wire as wire
-from roamsink_fw.core import frames
-from roamsink_sim import geometry
+from roamsink_fw.core import frames, guard
 from roamsink_sim.emulator.events import Events
 from roamsink_sim.emulator.medium import Radio
 from roamsink_sim.emulator.physical import medium_for
@@ -60,6 +59,7 @@ class Line:
             self._leave()
             self._radio = self._hub.radio_for(value)
             self._radio.listener = self
+            self._radio.reset()
             airtimes_us = self._hub.medium.airtime_us
             self._wake(wire.WELCOME, struct.pack(f"<{len(airtimes_us)}I", *airtimes_us))
         elif kind == wire.POKE:
@@ -71,6 +71,7 @@ class Line:
         self._sleeps += 1
         if self._radio is not None and self._radio.listener is self:
             self._radio.listener = None
+            self._radio.reset()
         self._radio = None
 
     def _guarded(self, talk: Callable[[], None]) -> None:
@@ -92,9 +93,13 @@ class Line:
         while True:
             kind, value, data = wire.read_message(self.stream.recv)
             if kind == wire.SEND:
-                radio.send(data)
+                radio.send_long(data, value)
             elif kind == wire.SENSE:
-                self.stream.sendall(wire.message(wire.BUSY, radio.busy()))
+                self.stream.sendall(wire.message(wire.ANSWER, radio.busy()))
+            elif kind == wire.ASK_LISTENED:
+                self.stream.sendall(wire.message(wire.ANSWER, radio.listened_us()))
+            elif kind == wire.DOZE:
+                radio.doze(value, *struct.unpack("<I", data))
             elif kind == wire.SLEEP:
                 self._sleep(value)
                 return
@@ -148,7 +153,7 @@ class Hub:
         return radio
 
     def _on_air(self, _: int, address: int, frame: bytes) -> None:
-        fields = frames.decode(frame) if address == frames.SINK else None
+        fields = guard.peek(frame) if address == frames.SINK else None
         if fields is None or fields[0] & frames.KIND_MASK != frames.FLOOD:
             return
         site, self._sink_here = fields[5], bool(fields[6] & frames.HERE)
@@ -168,8 +173,7 @@ class Hub:
         xyz_m = nearest.copy()
         if math.dist(nearest[:2], at_m) > 0.1:
             xyz_m[:2] = at_m
-        [rows] = geometry.near(field.motes.xyz_m, xyz_m[None], field.range_m)
-        self._sink.join([self._motes[row] for row in rows], self._network.loss)
+        self._sink.join(self._motes, field.links_at(xyz_m), self._network.loss)
 
     def step(self) -> None:
         """Wait a little, then let as much time pass as is due. Time lost to load is not made up."""

@@ -48,7 +48,7 @@ def measure_costs(
     costs = analytic_costs(scenario)
     spans = _Spans(meters, len(network.field.places))
     _estimate(costs.c_w, *spans.stays(), packet_j(network)[0], _least_s(network))
-    beacon_j = network.profile.tx_j(frames.SIZE_BYTES[frames.FLOOD])
+    beacon_j = network.costs.broadcast_j(frames.SIZE_BYTES[frames.FLOOD])[0]
     _estimate(costs.f_j, *spans.visits(), beacon_j, np.ones((len(network.field.motes), 1)))
 
     observed = costs.c_w.measured[:, : len(network.field.sites)]

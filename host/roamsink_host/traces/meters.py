@@ -32,7 +32,7 @@ class Meters:
     place: NDArray[np.uint32]
     marks: NDArray[np.uint32]
     uptime_s: Floats
-    # Data and upkeep, which go on as long as the sink stays.
+    # Data, upkeep and idle drain, which go on as long as the sink stays.
     staying_j: Floats
     # Arrival and departure floods.
     route_j: Floats
@@ -52,8 +52,9 @@ def read_meters(scenario: Scenario, reader: Reader) -> Meters:
     network = scenario.network
     rows = {address: row for row, address in enumerate(provision.addresses(network.field))}
     field = provision.fingerprint(network.field).encode()
-    tx_j_per_us = network.profile.charged_tx_w * 1e-6
-    rx_j_per_us = network.profile.charged_rx_w * 1e-6
+    tx_j_per_us = network.costs.tx_w * 1e-6
+    rx_j_per_us = network.costs.rx_w * 1e-6
+    floor_j_per_ms = network.costs.floor_w * 1e-3
     keys, values = array("I"), array("d")
     strangers: set[int] = set()
     for address, boot, _, uptime_ms, kind, fields in reader:
@@ -82,7 +83,7 @@ def read_meters(scenario: Scenario, reader: Reader) -> Meters:
             reader.note_damage()
             continue
         keys += key
-        staying_j = used_j[meter.DATA] + used_j[meter.UPKEEP]
+        staying_j = used_j[meter.DATA] + used_j[meter.UPKEEP] + uptime_ms * floor_j_per_ms
         values.extend((uptime_ms / 1000, staying_j, used_j[meter.ROUTE], used_j[meter.SENTINEL]))
 
     if strangers:

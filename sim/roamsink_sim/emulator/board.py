@@ -2,32 +2,31 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 from roamsink_fw.core.node import Node
+from roamsink_fw.core.sink import Sink
 from roamsink_fw.core.timing import NEVER
 
 from .events import Events
-
-
-class MemoryStore:
-    """Stands in for flash."""
-
-    def __init__(self) -> None:
-        self.values: dict[str, int] = {}
-
-    def load(self) -> dict[str, int]:
-        return dict(self.values)
-
-    def save(self, values: dict[str, int]) -> None:
-        self.values = dict(values)
+from .flash import PowerCut
 
 
 class Board:
-    def __init__(self, events: Events, node: Node, on_empty: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        events: Events,
+        node: Node,
+        clock_rate: float,
+        on_empty: Callable[[], None],
+        on_cut: Callable[[], None],
+    ) -> None:
         self._events = events
         self.node = node
+        self._gain = clock_rate - 1
         self._on_empty = on_empty
+        self._on_cut = on_cut
         self._boot_us = events.now_us
         self._wake_us = NEVER
         # Timer events in the queue, latest first. They are never cancelled, only found stale.
@@ -35,12 +34,16 @@ class Board:
         self.wake_at(0)
 
     def uptime_us(self) -> int:
-        return self._events.now_us - self._boot_us
+        """By the board's own clock."""
+        true_us = self._events.now_us - self._boot_us
+        return true_us + int(true_us * self._gain) if self._gain else true_us
 
     def wake_at(self, uptime_us: int) -> None:
         self._wake_us = uptime_us
         if uptime_us < self._armed_us[-1]:
             self._armed_us.append(uptime_us)
+            if self._gain:
+                uptime_us = math.ceil(uptime_us / (1 + self._gain)) + 1
             self._events.at(max(uptime_us + self._boot_us, self._events.now_us), self._on_timer)
 
     def power_off(self) -> None:
@@ -48,14 +51,34 @@ class Board:
 
     def _on_timer(self) -> None:
         self._armed_us.pop()
-        now_us = self._events.now_us - self._boot_us
-        self.wake_at(self.node.on_timer(now_us) if self._wake_us <= now_us else self._wake_us)
+        now_us = self.uptime_us()
+        try:
+            self.wake_at(self.node.on_timer(now_us) if self._wake_us <= now_us else self._wake_us)
+        except PowerCut:
+            self._on_cut()
 
     def on_frame(self, frame: bytes) -> None:
-        self.wake_at(self.node.on_frame(self._events.now_us - self._boot_us, frame))
+        try:
+            self.wake_at(self.node.on_frame(self.uptime_us(), frame))
+        except PowerCut:
+            self._on_cut()
 
     def on_sent(self) -> None:
-        self.wake_at(self.node.on_sent(self._events.now_us - self._boot_us))
+        try:
+            self.wake_at(self.node.on_sent(self.uptime_us()))
+        except PowerCut:
+            self._on_cut()
+
+    def on_vehicle(self, departure: int, site: int | None) -> None:
+        """The sink's vehicle has stopped at a site; with None, it has set off."""
+        assert isinstance(self.node, Sink)
+        try:
+            if site is None:
+                self.node.on_moving(departure)
+            else:
+                self.wake_at(self.node.on_arrived(self.uptime_us(), departure, site))
+        except PowerCut:
+            self._on_cut()
 
     def on_empty(self) -> None:
         self._on_empty()

@@ -17,6 +17,9 @@ class Events:
         self._added += 1
         heappush(self._heap, (time_us, self._added, action))
 
+    def after(self, wait_s: float, action: Callable[[], None]) -> None:
+        self.at(self.now_us + round(wait_s * 1e6), action)
+
     def next_us(self) -> int | None:
         return self._heap[0][0] if self._heap else None
 

@@ -14,11 +14,17 @@ from typing import Protocol
 
 from roamsink_fw.core import frames
 
-from ..geometry import neighbours
+from ..field import SinkLinks
+from ..geometry import Floats
 from ..network import Network
 from ..profiles import Profile
 from ..provision import addresses
 from .events import Events
+
+
+def destination(frame: bytes) -> int:
+    """The address that a radio's filter would match, read without checking the frame."""
+    return frame[2] | frame[3] << 8
 
 
 class Listener(Protocol):
@@ -32,7 +38,7 @@ class Listener(Protocol):
 
 
 class Radio:
-    """One board's radio and battery. The firmware sees only `send`, `busy` and `airtime_us`."""
+    """One board's radio and battery. The firmware sees only what `core/ports.py` lists."""
 
     def __init__(self, medium: Medium, address: int, battery_j: float = math.inf) -> None:
         self._medium = medium
@@ -46,38 +52,58 @@ class Radio:
         self.audience: dict[Radio, float] = {}
         self.airtime_us = medium.airtime_us.__getitem__
 
-    def join(self, neighbours: list[Radio], loss: float) -> None:
-        """Replace this radio's links, both ways."""
+    def leave(self) -> None:
+        """Go out of everyone's range."""
         for old in self.audience:
             old.audience.pop(self, None)
-        self.audience = dict.fromkeys(neighbours, loss)
-        for new in neighbours:
-            new.audience[self] = loss
+        self.audience = {}
+
+    def join(self, motes: list[Radio], links: SinkLinks, loss: float) -> None:
+        """Replace this radio's links, both ways."""
+        self.leave()
+        for row, up, down in zip(*(each.tolist() for each in links), strict=True):
+            self.audience[motes[row]] = 1 - down * (1 - loss)
+            motes[row].audience[self] = 1 - up * (1 - loss)
 
     def reset(self) -> None:
         """The board has lost or regained power; `listener` says which."""
 
     def send(self, frame: bytes) -> None:
-        self._medium.transmit(self, frame)
+        self._medium.transmit(self, frame, 0)
+
+    def send_long(self, frame: bytes, preamble_us: int) -> None:
+        self._medium.transmit(self, frame, preamble_us)
+
+    def doze(self, period_us: int, first_in_us: int) -> None:
+        """Under the paper's ledger listening is free, and so is neither stopped nor counted."""
+
+    def listened_us(self) -> int:
+        return 0
 
     def busy(self) -> bool:
-        for other in self._medium.on_air:
-            if self in other.sender.audience and other.sensed_us <= self._medium.events.now_us:
+        medium = self._medium
+        for other in medium.on_air:
+            sensed = other.start_us + medium.sense_us <= medium.events.now_us
+            if sensed and self in other.sender.audience:
                 return True
         return False
 
 
 class Transmission:
-    __slots__ = ("end_us", "frame", "listener", "medium", "rivals", "sender", "sensed_us")
+    __slots__ = ("body_us", "end_us", "frame", "listener", "medium", "rivals", "sender", "start_us")
 
-    def __init__(self, medium: Medium, sender: Radio, frame: bytes, start_us: int) -> None:
+    def __init__(
+        self, medium: Medium, sender: Radio, frame: bytes, start_us: int, body_us: int
+    ) -> None:
         self.medium = medium
         self.sender = sender
         self.listener = sender.listener
         self.frame = frame
-        self.sensed_us = start_us + medium.sense_us
-        self.end_us = start_us + medium.airtime_us[len(frame)]
-        # Radios that sent at any time during this frame.
+        # Any long preamble lies between the start and the body.
+        self.start_us = start_us
+        self.body_us = body_us
+        self.end_us = body_us + medium.airtime_us[len(frame)]
+        # Radios that sent at any time during this frame's body.
         self.rivals: list[Radio] = []
 
     def end(self) -> None:
@@ -107,6 +133,10 @@ class Medium:
     def settle(self) -> None:
         """Bring every radio's `used_j` up to date. Under the paper's ledger it always is."""
 
+    def on_shares(self, motes: list[int]) -> Floats | None:
+        """The share of the time so far for which each radio has been on, if that is counted."""
+        return None
+
     def add(self, address: int, battery_j: float = math.inf) -> Radio:
         radio = self.radios[address] = Radio(self, address, battery_j)
         return radio
@@ -115,17 +145,18 @@ class Medium:
         """A linked radio for each mote, in the layout's order."""
         field = network.field
         radios = [self.add(*mote) for mote in zip(addresses(field), batteries_j, strict=True)]
-        for row, radio in enumerate(radios):
-            for other in neighbours(field.links, row):
-                radio.audience[radios[other]] = network.loss
+        losses = (1 - field.pdr * (1 - network.loss)).tolist()
+        for sender, receiver, loss in zip(field.sender, field.receiver, losses, strict=True):
+            radios[sender].audience[radios[receiver]] = loss
         return radios
 
-    def transmit(self, sender: Radio, frame: bytes) -> None:
+    def transmit(self, sender: Radio, frame: bytes, preamble_us: int = 0) -> None:
         now_us = self.events.now_us
-        sent = Transmission(self, sender, frame, now_us)
+        sent = Transmission(self, sender, frame, now_us, now_us + preamble_us)
         for other in self.on_air:
-            if other.end_us > now_us:
+            if other.end_us > now_us and sent.end_us > other.body_us:
                 other.rivals.append(sender)
+            if other.end_us > sent.body_us:
                 sent.rivals.append(other.sender)
         self.on_air.append(sent)
         self.events.at(sent.end_us, sent.end)
@@ -144,7 +175,7 @@ class Medium:
             return
         sent.listener.on_sent()
 
-        dst = frames.destination(frame)
+        dst = destination(frame)
         if dst == frames.BROADCAST or self.overhear:
             for radio in sender.audience:
                 self._receive(radio, sent, dst in (radio.address, frames.BROADCAST))

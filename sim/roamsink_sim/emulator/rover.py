@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 from ..network import Network
 from .events import Events
@@ -17,7 +18,7 @@ class Rover:
         sink: Radio,
         motes: list[Radio],
         start: int,
-        on_moving: Callable[[int], None],
+        on_moving: Callable[[int, float], None],
         on_arrived: Callable[[int, int], None],
     ) -> None:
         self._network = network
@@ -26,27 +27,30 @@ class Rover:
         self._motes = motes
         self._on_moving = on_moving
         self._on_arrived = on_arrived
-        self._moving = False
+        self.moving = False
+        self.place = start
         # (time of arrival in seconds, place)
         self.path: list[tuple[float, int]] = []
         self._park(start)
 
     def go(self, site: int, departure: int) -> None:
-        if self._moving:
+        if self.moving:
             return
-        self._moving = True
-        self._sink.join([], 0)
-        self._events.at(self._events.now_us, lambda: self._on_moving(departure))
+        self.moving = True
+        self._sink.leave()
+        faults, travel_s = self._network.faults, self._network.travel_s(self.place, site)
+        if site in faults.unreachable and self._events.now_us < faults.until_s * 1e6:
+            site = self.place
+        self._events.after(0, partial(self._on_moving, departure, travel_s))
+        self._events.after(travel_s, partial(self._arrive, departure, site))
 
-        def arrive() -> None:
-            self._park(site)
-            self._on_arrived(departure, site)
-
-        travel_s = self._network.travel_s(self.path[-1][1], site)
-        self._events.at(self._events.now_us + round(travel_s * 1e6), arrive)
+    def _arrive(self, departure: int, site: int) -> None:
+        self._park(site)
+        self._on_arrived(departure, site)
 
     def _park(self, place: int) -> None:
-        self._moving = False
-        self.path.append((self._events.now_us / 1e6, place))
-        around = [self._motes[row] for row in self._network.field.around[place]]
-        self._sink.join(around, self._network.loss)
+        self.moving = False
+        if not self.path or place != self.place:
+            self.path.append((self._events.now_us / 1e6, place))
+        self.place = place
+        self._sink.join(self._motes, self._network.field.sink_links[place], self._network.loss)

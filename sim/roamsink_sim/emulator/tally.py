@@ -24,6 +24,7 @@ class Tally:
         self._born_us: dict[Reading, int] = {}
         # A drop is final only at the end: another copy of the reading may still get through.
         self._drops: dict[Reading, str] = {}
+        self._never_queued = 0
 
     def made(self, reading: Reading) -> None:
         self.generated += 1
@@ -39,14 +40,18 @@ class Tally:
         self._drops.pop(reading, None)
 
     def dropped(self, reading: Reading, reason: str) -> None:
-        if reading in self._born_us:
+        if reason == "queue_full":
+            # It has no copy, and a mote that is cut off drops these without end.
+            self._never_queued += self._born_us.pop(reading, None) is not None
+        elif reading in self._born_us:
             self._drops[reading] = reason
 
     def settle(self, in_queues: Iterable[Reading]) -> tuple[int, dict[str, int]]:
         """How many undelivered readings are still queued, and why the others were dropped."""
         queued = self._born_us.keys() & set(in_queues)
         gone = self._born_us.keys() - queued
-        return len(queued), dict(Counter(self._drops.get(key, "unexplained") for key in gone))
+        drops = Counter(self._drops.get(key, "unexplained") for key in gone)
+        return len(queued), dict(drops + Counter(queue_full=self._never_queued))
 
 
 class Probe(trace.Trace):

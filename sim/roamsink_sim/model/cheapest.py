@@ -8,12 +8,14 @@ from scipy.sparse.csgraph import dijkstra
 
 from ..field import Field
 from ..geometry import Floats, Ints
+from .loads import Routes
 
 
 class Cheapest:
     """Searched outwards from the sink, so a link costs the price of the mote that it enters."""
 
     def __init__(self, field: Field) -> None:
+        self._field = field
         self._motes = len(field.motes)
         # After the motes comes a row for the sink at each place.
         entered = np.concatenate([field.links.indices, *field.around]).astype(np.int32)
@@ -31,9 +33,16 @@ class Cheapest:
         costs: Floats = dijkstra(self._priced(prices), indices=np.add(places, self._motes))
         return costs[:, : self._motes]
 
-    def loads(self, prices: Floats, place: int, packets_per_s: Floats) -> Floats:
-        """Own and relayed packets per second, when each mote takes its cheapest path."""
-        motes = self._motes
+    def costs_by_link(self, link_costs: Floats, last_costs: list[Floats]) -> Floats:
+        """The same for every place, when each link has a cost of its own."""
+        self._graph.data = np.concatenate([link_costs[self._field.reverse], *last_costs])
+        places = np.arange(len(last_costs)) + self._motes
+        costs: Floats = dijkstra(self._graph, indices=places)
+        return costs[:, : self._motes]
+
+    def routes(self, prices: Floats, place: int, packets_per_s: Floats) -> Routes:
+        """Each mote takes its cheapest path."""
+        field, motes = self._field, self._motes
         _, parent = dijkstra(self._priced(prices), indices=motes + place, return_predecessors=True)
         # Each round passes loads twice as far up as the last. The sink is its own parent.
         above: Ints = np.append(np.minimum(parent[:motes], motes), motes)
@@ -41,4 +50,5 @@ class Cheapest:
         while above.min() < motes:
             loads += np.bincount(above, loads, motes + 1)
             above = above[above]
-        return loads[:motes]
+        links = np.flatnonzero(parent[field.sender] == field.receiver)
+        return Routes(place, loads[:motes], links, loads[field.sender[links]])

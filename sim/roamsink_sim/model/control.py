@@ -10,8 +10,7 @@ from roamsink_fw.core import frames, timing
 
 from ..geometry import Floats
 from ..network import Network
-from .loads import uniform_loads
-from .power import hop_j
+from .loads import uniform_routes
 
 # The typical size of a meter report's payload.
 _REPORT_BYTES = 32
@@ -21,24 +20,20 @@ class Control:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._field = field = network.field
-        profile = network.profile
-        self.timing = timing.Timing(
-            profile.airtime_us, network.payload_bytes, profile.turnaround_us
-        )
+        self.timing = network.costs.timing(network.payload_bytes)
         # Trickle lets up to two beacons be heard per interval, and nobody is suppressed four times.
         speaks = np.maximum(0.25, 2 / (field.degree + 1)).clip(max=1)
         self._trickle_j = self._broadcast_j(frames.REPAIR, speaks)
 
     def _broadcast_j(self, kind: int, sent: Floats) -> Floats:
-        size, profile = frames.SIZE_BYTES[kind], self._network.profile
-        heard = self._field.links @ sent * (1 - self._network.loss)
-        cost_j: Floats = sent * profile.tx_j(size) + heard * profile.rx_j(size)
+        send_j, hear_j = self._network.costs.broadcast_j(frames.SIZE_BYTES[kind])
+        cost_j: Floats = sent * send_j + self._field.links @ sent * hear_j
         return cost_j
 
     def _upward_j(self, place: int, sources: Floats, size: int) -> Floats:
         """Frames that go from `sources` to the sink."""
-        send_j, receive_j = hop_j(self._network, size)
-        loads = uniform_loads(self._field, place, sources)
+        send_j, receive_j = self._network.costs.hop_j(size)
+        loads = uniform_routes(self._field, place, sources).loads
         return loads * send_j + (loads - sources) * receive_j
 
     def trickle_j(self, since_flood_s: float, priced: bool = False) -> Floats:
@@ -69,13 +64,13 @@ class Control:
 
         answering = polled - sentinels
         answering[field.around[site]] += 1
-        answer_j, answered_j = hop_j(self._network, size[frames.ANSWER])
+        answer_j, answered_j = self._network.costs.hop_j(size[frames.ANSWER])
         survey_j = (
             self._broadcast_j(frames.POLL, polled) + answering * answer_j + asked * answered_j
         )
         survey_j += self._upward_j(site, sentinels, size[frames.REPLY])
         # A query comes down much the same way, received where a reply is sent.
-        send_j, receive_j = hop_j(self._network, size[frames.QUERY])
-        loads = uniform_loads(field, site, sentinels)
+        send_j, receive_j = self._network.costs.hop_j(size[frames.QUERY])
+        loads = uniform_routes(field, site, sentinels).loads
         survey_j += loads * receive_j + (loads - sentinels) * send_j
         return self._upward_j(site, offers, size[frames.OFFER]), survey_j

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from roamsink_fw.core import frames, prices, timing
+from roamsink_fw.core import prices, timing
 from roamsink_fw.core.policies import Situation
 from roamsink_fw.core.sink_config import SinkConfig
 
@@ -21,7 +21,7 @@ from ..steering import policy_for
 from . import power
 from .cheapest import Cheapest
 from .control import Control
-from .loads import uniform_loads
+from .loads import uniform_routes
 
 _DECISIONS_PER_REPORT = 200
 
@@ -37,16 +37,27 @@ class FlowModel:
         self.flood_j = power.visit_energy_j(network) / copies
         self.cheapest = Cheapest(network.field)
         self._repeatable: dict[tuple[Mission, float | None], Outcome] = {}
-        self.loads = cache(lambda place: uniform_loads(network.field, place, network.packets_per_s))
+        self.tariff = cache(lambda priced: power.Tariff(network, priced))
+        self.uniform = cache(self._uniform)
         self.sentinel_j = cache(self.control.sentinel_j)
         self.report_j = cache(self.control.report_j)
         self.sink_config = cache(lambda mission: SinkConfig(provision.for_sink(network, mission)))
 
-        profile, attempts = network.profile, 1 / (1 - network.loss)
-        self.ack_s = profile.airtime_us(frames.SIZE_BYTES[frames.ACK]) / 1e6
-        data_s = profile.airtime_us(frames.SIZE_BYTES[frames.DATA] + network.payload_bytes) / 1e6
+        self.ack_s = network.costs.ack_s
+        data_s = network.costs.airtime_s(power.data_bytes(network))
         # A retry comes some five packet times after the attempt before.
-        self.hop_s = data_s + self.ack_s + (attempts - 1) * 5 * self.control.timing.packet_us / 1e6
+        retries_s = (
+            (1 / (1 - network.loss) / network.costs.pdr - 1)
+            * 5
+            * self.control.timing.packet_us
+            / 1e6
+        )
+        self.hop_s = data_s + self.ack_s + retries_s + network.wake_s / 2
+
+    def _uniform(self, place: int) -> tuple[Floats, float]:
+        """Each mote's power, and the hops per second."""
+        routes = uniform_routes(self.network.field, place, self.network.packets_per_s)
+        return self.tariff(False).power_w(routes), float(routes.loads.sum())
 
     def run(
         self,
@@ -84,7 +95,7 @@ class _Life:
         self._watched: dict[int, Ints] = {}
         self._site = mission.start
         self._flooded_s = 0.0
-        self._loads = model.network.packets_per_s
+        self._power_w, self._hops_per_s = np.zeros(len(self._left_j)), 0.0
 
     def drew_nothing(self) -> bool:
         """Whether every other seed would give this same run."""
@@ -117,11 +128,8 @@ class _Life:
 
     def _collect(self, duration_s: float, upkeep_j: Floats | float = 0.0) -> None:
         """Deliver `duration_s` of everyone's readings along the present routes."""
-        cost_j = self._power_w() * duration_s + upkeep_j
-        self._hops += self._spend(cost_j, duration_s) * duration_s * float(self._loads.sum())
-
-    def _power_w(self) -> Floats:
-        return power.power_w(self._network, self._loads, self._config.priced)
+        cost_j = self._power_w * duration_s + upkeep_j
+        self._hops += self._spend(cost_j, duration_s) * duration_s * self._hops_per_s
 
     def _wait(self, duration_s: float) -> None:
         control, since_s = self._model.control, max(0.0, self._now_s - self._flooded_s)
@@ -142,7 +150,7 @@ class _Life:
         if stay_us is not None:
             self._wait(stay_us / 1e6)
         elif not self._over():
-            ample_s = 2 / float((self._power_w() / self._left_j).max())
+            ample_s = 2 / float((self._power_w / self._left_j).max())
             self._wait(min(ample_s, self._end_s - self._now_s))
 
     def _flood(self, away_s: float = 0.0) -> None:
@@ -151,9 +159,11 @@ class _Life:
             return
         model, site, priced = self._model, self._site, self._config.priced
         if priced:
-            self._loads = model.cheapest.loads(self._prices(), site, self._network.packets_per_s)
+            routes = model.cheapest.routes(self._prices(), site, self._network.packets_per_s)
+            self._power_w = model.tariff(True).power_w(routes)
+            self._hops_per_s = float(routes.loads.sum())
         else:
-            self._loads = model.loads(site)
+            self._power_w, self._hops_per_s = model.uniform(site)
         self._collect(away_s)
         self._flooded_s = self._now_s
         self._spend(
@@ -232,7 +242,9 @@ class _Life:
         made = float(network.packets_per_s.sum()) * self._now_s
         latency_s = None
         if made:
-            latency_s = self._hops / made * model.hop_s - model.ack_s + self._held_s / self._now_s
+            latency_s = self._hops / made * model.hop_s + self._held_s / self._now_s
+            # The last hop ends before its ACK, and does not wait for the sink to wake.
+            latency_s -= model.ack_s + network.wake_s / 2
         return Outcome(
             lifetime_s=None if dead is None else self._now_s,
             duration_s=self._now_s,

@@ -1,6 +1,8 @@
-"""How many packets a second each mote sends, for one place of the sink."""
+"""How many packets a second each mote sends, and over which links, for one place of the sink."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array
@@ -8,16 +10,23 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import spsolve
 
 from ..field import Field
-from ..geometry import Floats
+from ..geometry import Floats, Ints
 
 
-def uniform_loads(field: Field, place: int, packets_per_s: Floats) -> Floats:
-    """Own and relayed packets per second, when each goes to a uniformly drawn parent."""
+class Routes(NamedTuple):
+    place: int
+    # Own and relayed packets per second, by mote. Those in range of the sink send all to it.
+    loads: Floats
+    # The links between motes that are in use, and the packets per second on each.
+    links: Ints
+    flows: Floats
+
+
+def uniform_routes(field: Field, place: int, packets_per_s: Floats) -> Routes:
+    """Each packet goes to a uniformly drawn parent."""
     hops = field.hops[place]
-    child = np.repeat(np.arange(len(hops)), field.degree)
-    parent = field.links.indices
-    upward = hops[parent] == hops[child] - 1
-    child, parent = child[upward], parent[upward]
+    links = np.flatnonzero(hops[field.receiver] == hops[field.sender] - 1)
+    child, parent = field.sender[links], field.receiver[links]
     share = 1 / np.bincount(child, minlength=len(hops))[child]
 
     # From the rim inwards, so that a mote's load is whole before it is passed on.
@@ -25,17 +34,16 @@ def uniform_loads(field: Field, place: int, packets_per_s: Floats) -> Floats:
     loads = packets_per_s.copy()
     for level in np.split(order, np.flatnonzero(np.diff(hops[child[order]])) + 1):
         np.add.at(loads, parent[level], loads[child[level]] * share[level])
-    return loads
+    return Routes(place, loads, links, loads[child] * share)
 
 
-def geographic_loads(field: Field, place: int, packets_per_s: Floats) -> Floats:
-    """The same, when each packet goes to the neighbour nearest the sink, ties drawn uniformly.
+def geographic_routes(field: Field, place: int, packets_per_s: Floats) -> Routes:
+    """Each packet goes to the neighbour nearest the sink, ties drawn uniformly.
 
     A mote from which that leads into a void takes the fewest hops to one from which it does not.
     """
     motes = len(field.motes)
-    child = np.repeat(np.arange(motes), field.degree)
-    parent = field.links.indices
+    child, parent = field.sender, field.receiver
     away_m = np.linalg.norm(field.motes.xyz_m - field.places.xyz_m[place], axis=1).round(6)
     nearest_m = away_m.copy()
     np.minimum.at(nearest_m, child, away_m[parent])
@@ -52,7 +60,7 @@ def geographic_loads(field: Field, place: int, packets_per_s: Floats) -> Floats:
     share = 1 / np.bincount(child, minlength=motes)[child]
     passed_on = csr_array((share, (parent, child)), (motes, motes))
     loads: Floats = spsolve(_narrow(eye_array(motes, format="csr") - passed_on), packets_per_s)
-    return loads
+    return Routes(place, loads, np.flatnonzero(used), loads[child] * share)
 
 
 def _narrow(matrix: csr_array) -> csr_array:
@@ -61,4 +69,4 @@ def _narrow(matrix: csr_array) -> csr_array:
     return matrix
 
 
-LOADS = {"uniform": uniform_loads, "geographic": geographic_loads}
+ROUTES = {"uniform": uniform_routes, "geographic": geographic_routes}

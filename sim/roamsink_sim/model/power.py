@@ -8,17 +8,7 @@ from roamsink_fw.core import frames, timing
 
 from ..geometry import Floats
 from ..network import Network
-from .loads import LOADS
-
-
-def hop_j(network: Network, frame_bytes: int) -> tuple[float, float]:
-    """What it costs to send a frame one hop, and to receive one, ACKs and retries included."""
-    profile, heard = network.profile, 1 - network.loss
-    ack_bytes = frames.SIZE_BYTES[frames.ACK]
-    # An attempt succeeds when both the frame and its ACK get through.
-    send_j = profile.tx_j(frame_bytes) / heard**2 + profile.rx_j(ack_bytes)
-    receive_j = (profile.rx_j(frame_bytes) + profile.tx_j(ack_bytes)) / heard
-    return send_j, receive_j
+from .loads import ROUTES, Routes
 
 
 def data_bytes(network: Network, priced: bool = False) -> int:
@@ -26,20 +16,46 @@ def data_bytes(network: Network, priced: bool = False) -> int:
 
 
 def packet_j(network: Network, priced: bool = False) -> tuple[float, float]:
-    return hop_j(network, data_bytes(network, priced))
+    return network.costs.hop_j(data_bytes(network, priced))
 
 
-def power_w(network: Network, loads: Floats, priced: bool = False) -> Floats:
-    """The power that goes with sending these packets per second."""
-    send_j, receive_j = packet_j(network, priced)
-    return loads * send_j + (loads - network.packets_per_s) * receive_j
+class Tariff:
+    """What a reading costs on each link, between motes and to the sink."""
+
+    def __init__(self, network: Network, priced: bool = False) -> None:
+        self._field = field = network.field
+        ledger, size = network.costs, data_bytes(network, priced)
+        self._idle_w = ledger.idle_w
+        self.overheard = bool(network.wake_s)
+        self.hop = ledger.hop(size, field.pdr, field.pdr[field.reverse])
+        self.last_hops = [ledger.hop(size, up, down, True) for _, up, down in field.sink_links]
+
+    def power_w(self, routes: Routes) -> Floats:
+        """Each mote's power, idle drain included."""
+        field, links, motes = self._field, routes.links, len(routes.loads)
+        around, last = field.around[routes.place], self.last_hops[routes.place]
+
+        def by_sender(hop_j: Floats, last_j: Floats) -> Floats:
+            total_w = np.bincount(field.sender[links], routes.flows * hop_j[links], motes).astype(
+                float
+            )
+            total_w[around] += routes.loads[around] * last_j
+            return total_w
+
+        power_w = by_sender(self.hop.send_j, last.send_j) + self._idle_w
+        power_w += np.bincount(
+            field.receiver[links], routes.flows * self.hop.receive_j[links], motes
+        )
+        if self.overheard:
+            power_w += field.links @ by_sender(self.hop.overhear_j, last.overhear_j)
+        return power_w
 
 
 def data_power_w(network: Network, routing: str = "uniform") -> Floats:
     """c_ik: a row per mote, a column per place."""
-    field = network.field
+    field, tariff = network.field, Tariff(network)
     columns = [
-        power_w(network, LOADS[routing](field, place, network.packets_per_s))
+        tariff.power_w(ROUTES[routing](field, place, network.packets_per_s))
         for place in range(len(field.places))
     ]
     return np.column_stack(columns)
@@ -47,12 +63,12 @@ def data_power_w(network: Network, routing: str = "uniform") -> Floats:
 
 def visit_energy_j(network: Network) -> Floats:
     """f_ik: what the arrival and departure floods of one visit cost each mote."""
-    field, profile = network.field, network.profile
+    field = network.field
     speakers = np.repeat(field.degree[:, np.newaxis], len(field.places), axis=1)
     for place, around in enumerate(field.around):
         speakers[around, place] += 1
-    size = frames.SIZE_BYTES[frames.FLOOD]
-    copy_j = profile.tx_j(size) + speakers * (1 - network.loss) * profile.rx_j(size)
+    send_j, hear_j = network.costs.broadcast_j(frames.SIZE_BYTES[frames.FLOOD])
+    copy_j = send_j + speakers * hear_j
     return (timing.ARRIVAL_COPIES + timing.DEPARTURE_COPIES) * copy_j
 
 

@@ -1,0 +1,40 @@
+"""Who has died, and when the network passed each mark of its decline."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
+
+from ..field import Field
+
+
+class Deaths:
+    def __init__(self, field: Field) -> None:
+        self._field = field
+        self.alive = np.ones(len(field.motes), dtype=bool)
+        # (time in seconds, mote's row) of the first empty battery.
+        self.first: tuple[float, int] | None = None
+        self.tenth_dead_s: float | None = None
+        self.partition_s: float | None = None
+
+    def note(self, now_s: float, row: int, emptied: bool) -> None:
+        self.alive[row] = False
+        if emptied and self.first is None:
+            self.first = (now_s, row)
+        if self.tenth_dead_s is None and 10 * int((~self.alive).sum()) >= len(self.alive):
+            self.tenth_dead_s = now_s
+
+    def served(self, place: int) -> NDArray[np.bool_]:
+        """The living motes from which a path over living motes leads to the sink at `place`."""
+        rows = np.flatnonzero(self.alive)
+        island = np.full(len(self.alive), -1)
+        if len(rows):
+            island[rows] = connected_components(self._field.links[rows][:, rows])[1]
+        served: NDArray[np.bool_] = self.alive & np.isin(island, island[self._field.around[place]])
+        return served
+
+    def look(self, now_s: float, place: int) -> None:
+        watching = self.partition_s is None and not self.alive.all()
+        if watching and (self.served(place) != self.alive).any():
+            self.partition_s = now_s

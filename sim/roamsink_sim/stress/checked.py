@@ -1,0 +1,105 @@
+"""An emulation that watches its boards' records, frames and memory for broken invariants."""
+
+from __future__ import annotations
+
+from roamsink_fw.core import frames, guard, trace
+from roamsink_fw.core.announcer import newer
+from roamsink_fw.core.mote import Mote
+
+from .. import provision
+from ..emulator.emulation import Emulation, Serial
+from ..emulator.tally import Reading
+from ..network import Mission, Network
+
+# Entries in all the lists and tables of one board, on the fields of `schedule.py`.
+MAX_ENTRIES = 1000
+
+
+class Checked(Emulation):
+    def __init__(
+        self, network: Network, mission: Mission, seed: int, serial: Serial | None
+    ) -> None:
+        self.broken: dict[str, str] = {}
+        # When each reading that is not yet delivered was made.
+        self.made_s: dict[Reading, float] = {}
+        # By origin: (made, delivered) in seconds.
+        self.deliveries: dict[int, list[tuple[float, float]]] = {}
+        self._also = serial
+        self._logged: set[Reading] = set()
+        self._epoch = 0
+        self._residual_uj: dict[int, int] = {}
+        self._hop_limit = provision.for_sink(network, mission)["hop_limit"]
+        super().__init__(network, mission, seed, self._on_line)
+        self.medium.tap = self._on_air
+
+    def now_s(self) -> float:
+        return self.events.now_us / 1e6
+
+    def expect(self, holds: bool, invariant: str, detail: str) -> None:
+        if not holds:
+            self.broken.setdefault(invariant, f"at {self.now_s():.3f} s, {detail}")
+
+    def _on_line(self, address: int, line: bytes) -> None:
+        if self._also is not None:
+            self._also(address, line)
+        _, boot, _, _, kind, *fields = (word.decode() for word in trace.unseal(line) or [])
+        if kind == trace.MADE:
+            self.made_s[address, int(boot) & 0xFF, int(fields[0])] = self.now_s()
+        elif kind == trace.GOT:
+            self._on_delivery((int(fields[0]), int(fields[1]), int(fields[2])), fields[6])
+        elif kind == trace.BOOT and address == frames.SINK:
+            # What it logged before is in the host's hands, which drops a second copy.
+            self._logged.clear()
+        elif kind in (trace.ARRIVE, trace.LEAVE):
+            epoch = int(fields[0])
+            repeated = kind == trace.ARRIVE and epoch == self._epoch
+            detail = f"the sink announced epoch {epoch} after {self._epoch}"
+            self.expect(repeated or newer(epoch, self._epoch), "epochs rise", detail)
+            self._epoch = epoch
+
+    def _on_delivery(self, reading: Reading, payload: str) -> None:
+        self.expect(reading not in self._logged, "delivered once", f"{reading} came again")
+        self.expect(payload == "-", "delivered once", f"{reading} came altered")
+        self._logged.add(reading)
+        if reading in self.made_s:
+            times_s = (self.made_s.pop(reading), self.now_s())
+            self.deliveries.setdefault(reading[0], []).append(times_s)
+
+    def _on_air(self, _: int, address: int, frame: bytes) -> None:
+        fields = guard.peek(frame)
+        if fields is not None and frames.IS_PACKET[fields[0] & frames.KIND_MASK]:
+            detail = f"mote {address} sent a packet on its hop {fields[-1] + 1}"
+            self.expect(fields[-1] < self._hop_limit, "no endless loop", detail)
+
+    def power_off(self, address: int) -> None:
+        board = self.boards.get(address)
+        if board is not None and isinstance(board.node, Mote):
+            board.node.now_us = board.uptime_us()
+            self._residual_uj[address] = board.node.residual_uj()
+        super().power_off(address)
+
+    def power_on(self, address: int) -> None:
+        super().power_on(address)
+        board = self.boards.get(address)
+        if board is not None and isinstance(board.node, Mote) and address in self._residual_uj:
+            gain_uj = board.node.residual_uj() - self._residual_uj[address]
+            self.expect(gain_uj <= 0, "no refill", f"mote {address} woke with {gain_uj} uJ more")
+
+    def weigh(self) -> None:
+        for address, board in self.boards.items():
+            entries = _entries(board.node, set())
+            detail = f"board {address} holds {entries} entries"
+            self.expect(entries <= MAX_ENTRIES, "bounded memory", detail)
+
+
+def _entries(value: object, seen: set[int]) -> int:
+    """The length of every list, set and table that the firmware's own objects lead to."""
+    if isinstance(value, (int, bytes, str)) or id(value) in seen:
+        return 0
+    seen.add(id(value))
+    if isinstance(value, (list, set, dict)):
+        parts = value.values() if isinstance(value, dict) else value
+        return len(value) + sum(_entries(part, seen) for part in parts)
+    if type(value).__module__.startswith("roamsink_fw"):
+        return sum(_entries(part, seen) for part in vars(value).values())
+    return 0

@@ -1,0 +1,81 @@
+"""Runs one schedule: faults, then calm, in which every mote that can must be heard again."""
+
+from __future__ import annotations
+
+import random
+from dataclasses import dataclass
+
+from roamsink_fw.core import frames
+from roamsink_fw.core.mote import Mote
+
+from ..emulator.emulation import Serial
+from .checked import Checked
+from .schedule import FAULTS_END_S, PERIOD_S, random_schedule
+
+# Once faults stop, each mote with a path to the sink gets a new reading through within this time.
+HEAL_S = 3600.0
+
+
+@dataclass(frozen=True)
+class Trial:
+    seed: int
+    protocol: str
+    # By invariant, how it first broke.
+    broken: dict[str, str]
+    # How long the slowest mote took to be heard again; None if none could be.
+    healed_s: float | None
+    generated: int
+    delivered: int
+
+
+def _start_near_wrap(run: Checked, draw: random.Random) -> None:
+    """Set the epoch, the boot counts and the sequence numbers just short of their ends."""
+    for address in list(run.boards):
+        saved = {"boot": 256 - draw.randint(1, 3)}
+        if address == frames.SINK:
+            saved["epoch"] = 2**32 - draw.randint(1, 8)
+        store = run.flashes[address].open()
+        store.save(store.load() | saved)
+        run.power_on(address)
+        node = run.boards[address].node
+        if isinstance(node, Mote):
+            node.sequences[frames.DATA] = frames.SEQUENCE_MASK - draw.randrange(12)
+
+
+def _healed_s(run: Checked) -> float | None:
+    """Of the motes that have had a path to the sink wherever it has stayed since."""
+    served = run.deaths.alive.copy()
+    for (_, place), (left_s, _) in zip(
+        run.rover.path, [*run.rover.path[1:], (1e18, 0)], strict=True
+    ):
+        if left_s > FAULTS_END_S:
+            served &= run.deaths.served(place)
+    waits_s = []
+    for address in (each for each, ok in zip(run.addresses, served, strict=True) if ok):
+        times_s = run.deliveries.get(address, [])
+        heard_s = [got_s - FAULTS_END_S for made_s, got_s in times_s if made_s > FAULTS_END_S]
+        waits_s.append(min(heard_s, default=2 * HEAL_S))
+        run.expect(waits_s[-1] <= HEAL_S, "routes heal", f"mote {address} is still unheard")
+    return max(waits_s, default=None)
+
+
+def run_trial(seed: int, serial: Serial | None = None) -> Trial:
+    """The same seed replays exactly."""
+    network, mission = random_schedule(seed)
+    run, draw = Checked(network, mission, seed, serial), random.Random(seed)
+    if seed % 2:
+        _start_near_wrap(run, draw)
+    run.events.after(FAULTS_END_S, run.injector.disarm)
+    while run.now_s() < FAULTS_END_S + HEAL_S and not run.events.stopped:
+        run.advance(run.now_s() + 5 * PERIOD_S)
+        run.weigh()
+    outcome = run.outcome()
+    lost = outcome.drops.get("unexplained", 0)
+    run.expect(not lost, "accounted for", f"{lost} readings have vanished without a record")
+    run.expect(outcome.lifetime_s is None, "routes heal", "a mote has talked itself to death")
+    healed_s = None if run.events.stopped else _healed_s(run)
+    traits = [mission.policy, mission.routing]
+    traits += ["keyed"] * network.authenticate + ["dozing"] * bool(network.wake_s)
+    return Trial(
+        seed, ", ".join(traits), run.broken, healed_s, outcome.generated, outcome.delivered
+    )
