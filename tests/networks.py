@@ -58,6 +58,9 @@ class Watched(Emulation):
     def numbers(self, kind):
         return [tuple(map(int, record.fields)) for record in self.records(kind)]
 
+    def numbers_of(self, kind, count):
+        return [tuple(map(int, record.fields[:count])) for record in self.records(kind)]
+
     def sent(self, kind, after_s=0):
         return [
             fields

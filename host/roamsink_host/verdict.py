@@ -22,6 +22,8 @@ class Verdict:
     best: str
     # What the first mote to die under the static sink spent its battery on, as shares.
     drain: dict[str, float]
+    # Moving policies for whose routing no static sink was run.
+    unjudged: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         answer = "Moving the sink pays" if self.pays else "Moving the sink does not pay"
@@ -32,6 +34,9 @@ class Verdict:
             f"{self.gain:.2f} times as long as the best static one.\n"
             f"The drain is dominated by {parts[0][0]}. With a static sink the first mote to die "
             f"spends {shares}. Moving spreads only the traffic."
+        ) + "".join(
+            f"\n{label} changes the routing too: add --routing both to weigh it."
+            for label in self.unjudged
         )
 
 
@@ -58,4 +63,8 @@ def judge(network: Network, results: Sequence[Result]) -> Verdict | None:
         "traffic": 1 - ledger.idle_w / power_w,
     }
     gain = moving.lifetime_s / static.lifetime_s
-    return Verdict(gain >= PAYING_GAIN, gain, label_of(moving.policy, moving.routing), drain)
+    unjudged = tuple(
+        label_of(row.policy, row.routing) for row in ended if row.routing not in routings
+    )
+    best = label_of(moving.policy, moving.routing)
+    return Verdict(gain >= PAYING_GAIN, gain, best, drain, unjudged)

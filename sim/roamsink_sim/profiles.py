@@ -107,7 +107,8 @@ SX1262_PICO = Profile(
     rate_bps=0.25,
     awake_w=105e-3,
     sleep_w=5e-3,
-    sample_us=10_000,
+    # 5 ms for the oscillator to start, and twice what it takes to detect a preamble at SF7.
+    sample_us=15_000,
     driver="sx1262",
     driver_options=(
         *("frequency_khz", "spreading_factor", "bandwidth_khz", "coding_rate", "preamble_symbols"),

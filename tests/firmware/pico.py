@@ -55,6 +55,11 @@ class StateMachine:
     def active(self, on):
         self.due_s = self.pico.now_s if on else inf
 
+    def exec(self, code):
+        self.core.execute_instruction(code)
+        for pin in self.outputs:
+            self.pico.drive(pin, self.pico.pio.pin_values >> pin & 1, self.pico.now_s)
+
     def rx_fifo(self):
         return self.core.rx_fifo.item_count
 
@@ -128,10 +133,14 @@ class Pico:
         self.radio = self._import_driver().open_radio(options)
 
     def _import_driver(self):
+        class Pin(int):
+            def __call__(number, level):
+                self.drive(number, level, self.now_s)
+
         def pin(number, mode, pull=None, value=None):
             if value is not None:
                 self.drive(number, value, self.now_s)
-            return number
+            return Pin(number)
 
         def addressof(memory):
             self.memory = memory

@@ -14,7 +14,7 @@ import pytest
 from roamsink_fw.board import store
 from roamsink_fw.board.clock import TICKS_MASK, Clock
 from roamsink_fw.board.console import Console
-from roamsink_fw.core import frames, trace
+from roamsink_fw.core import guard, trace
 from roamsink_host.flashing import Order, export
 from roamsink_host.scenario import load_scenario
 from roamsink_host.traces.records import parse
@@ -128,7 +128,7 @@ class FakePico:
         return False
 
     def send(self, frame):
-        self.frames.append((self.now_us, frames.decode(frame)))
+        self.frames.append((self.now_us, guard.peek(frame)))
         self.sending = True
 
     def sent(self):
@@ -140,6 +140,9 @@ class FakePico:
 
     def pending(self):
         return self.sending
+
+    def asleep_us(self):
+        return 0
 
 
 @pytest.fixture
@@ -185,12 +188,12 @@ def test_a_crash_resets_the_board(boot):
 
 
 def test_an_empty_virtual_battery_silences_a_mote_even_after_a_reboot(boot):
-    # An orphan's beacon costs 0.84 mJ, so the third one is its last.
+    # An orphan's beacon costs 1.5 mJ, so the second one is its last.
     pico, again, real = (FakePico(run_s=1500) for _ in range(3))
     assert boot(pico, "motes.energy_j=0.002")[-1].kind == "empty"
     assert boot(again, "motes.energy_j=0.002")[-1].kind == "empty"
     assert boot(real, "motes.energy_j=0.002", virtual_battery=False)[-1].kind != "empty"
-    assert (len(pico.frames), len(again.frames), len(real.frames) > 3) == (3, 0, True)
+    assert (len(pico.frames), len(again.frames), len(real.frames) > 2) == (2, 0, True)
 
 
 @pytest.mark.parametrize(("adc", "text"), [(14_021, b"27.0"), (14_191, b"22.1"), (14_960, b"-0.4")])

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from roamsink_fw.core import frames
+from roamsink_sim.emulator.medium import destination
 
 BROADCAST_KINDS = (frames.FLOOD, frames.REPAIR, frames.POLL)
 PAYLOAD_KINDS = (frames.DATA, frames.REPORT, frames.NEWS)
@@ -32,7 +33,7 @@ def test_a_frame_decodes_to_what_was_encoded(message):
     kind, fields, frame = message
     decoded = frames.decode(frame)
     assert (decoded[0] & frames.KIND_MASK, decoded[1:]) == (kind, fields)
-    assert frames.destination(frame) == fields[1]
+    assert destination(frame) == fields[1]
 
 
 @given(messages(), st.data())

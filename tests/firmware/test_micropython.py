@@ -22,9 +22,9 @@ FIRMWARE = ROOT / "firmware"
 SCRIPTS = Path(__file__).parent / "scripts"
 
 
-def output(*command, path=FIRMWARE):
+def output(*command, path=FIRMWARE, timeout_s=120, cwd=None):
     env = {**os.environ, "MICROPYPATH": f"{path}:.frozen"}
-    done = subprocess.run(command, env=env, capture_output=True, timeout=120)
+    done = subprocess.run(command, env=env, capture_output=True, timeout=timeout_s, cwd=cwd)
     assert done.returncode == 0, (done.stdout[-1000:] + done.stderr).decode()
     return done.stdout
 
@@ -88,10 +88,10 @@ def record_calls(run, address):
     return calls
 
 
-@pytest.mark.parametrize("payload_bytes", [32, 512])
+@pytest.mark.parametrize(("payload_bytes", "keyed"), [(32, False), (512, False), (32, True)])
 @pytest.mark.parametrize(("policy", "routing"), [("gmre", "uniform"), ("price", "priced")])
-def test_a_mote_with_a_full_queue_runs_in_64_kb(
-    micropython, compiled, tmp_path, payload_bytes, policy, routing
+def test_a_mote_with_a_full_queue_runs_in_64_kb_or_72_with_a_key(
+    micropython, compiled, tmp_path, payload_bytes, keyed, policy, routing
 ):
     sites = [(x, y) for x in range(0, 50, 8) for y in range(0, 50, 8)]
     traffic = {
@@ -105,6 +105,7 @@ def test_a_mote_with_a_full_queue_runs_in_64_kb(
         energy_j=5,
         speed_mps=0.005,
         report_meters=payload_bytes == 32,
+        authenticate=keyed,
         **traffic,
     )
     run = Watched(net, policy, routing=routing)
@@ -117,8 +118,10 @@ def test_a_mote_with_a_full_queue_runs_in_64_kb(
 
     # Compiled beforehand, as on a board, so that the compiler takes none of the heap.
     compile_to(tmp_path / "replay.mpy", SCRIPTS / "replay_mote.py")
-    command = (micropython, "-X", "heapsize=64K", "-m", "replay", tmp_path / "calls")
-    report = json.loads(output(*command, path=f"{tmp_path}:{compiled}"))
+    # Relative paths, since even their length takes heap.
+    (tmp_path / "lib").symlink_to(compiled)
+    command = (micropython, "-X", f"heapsize={72 if keyed else 64}K", "-m", "replay", "calls")
+    report = json.loads(output(*command, path=".:lib", cwd=tmp_path))
     assert report["sent"] == sum(fields[3] == 2 for _, fields in run.air)
     assert report["fullest"] == net.queue_packets
 

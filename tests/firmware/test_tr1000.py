@@ -253,3 +253,24 @@ def test_lengths_and_the_queue_are_bounded():
 def test_micropython_decodes_frames_and_allocates_nothing_for_noise(micropython):
     report = json.loads(output(micropython, SCRIPTS / "ask_noise.py"))
     assert report == {"allocated_bytes": 0, "frames": [ACK.hex()]}
+
+
+def test_a_radio_that_wakes_within_a_long_preamble_gets_the_frame():
+    sender, receiver = Pico(0.005), Pico()
+    sender.machines[1].active(0)
+    sender.radio.send_long(ACK, 1_500_000)
+    sender.run(1.45)
+    assert not sender.radio.sent()
+    sender.run(0.2)
+    assert sender.radio.sent()
+
+    receiver.hear(sender.waveform("TXMOD"))
+    receiver.run(0.001)
+    receiver.radio.sleep()
+    assert receiver.poll(1.0, 0.1) == []
+    assert [receiver.waveform(pin)[-1][1] for pin in ("CNTRL0", "CNTRL1")] == [0, 0]
+    receiver.radio.listen()
+    assert [receiver.waveform(pin)[-1][1] for pin in ("CNTRL0", "CNTRL1")] == [1, 1]
+    receiver.run(0.01)
+    assert receiver.radio.carrier()
+    assert receiver.poll(0.7, 0.01) == [ACK]

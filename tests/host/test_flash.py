@@ -60,6 +60,17 @@ def test_a_dry_run_writes_nothing_and_a_second_flash_only_what_changed(bench):
     assert bench.flash(overrides=["sink.t_min_s=60"])[0].written == ["roamsink.json"]
 
 
+def test_a_fleet_shares_a_secret_key_that_is_made_once(bench):
+    boards = bench.flash((0, 1))
+    key_file = bench.fleet.with_suffix(".key")
+    key = key_file.read_text().split()[1]
+    bench.flash((2,))
+    flashed = {json.loads((each / "roamsink.json").read_text())["key"] for each in bench.files}
+    assert flashed == {key} and len(set(key)) > 4
+    assert key_file.stat().st_mode & 0o077 == 0
+    assert key not in repr(boards) + bench.fleet.read_text()
+
+
 def test_boards_keep_their_ids_whatever_the_ports_and_even_without_the_fleet_file(bench):
     assert [board.id for board in bench.flash((2, 0, 1))] == ["sink", "1", "2"]
     assert [board.id for board in bench.flash((1, 2))] == ["2", "sink"]

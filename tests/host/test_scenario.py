@@ -68,13 +68,19 @@ def test_a_site_that_misses_motes_is_left_out_with_a_warning(tmp_path, caplog):
         ('[motes]\ngrid = "5x5"\nrandom = 9', "line 3: give only one of"),
         ('[motes]\nlayout = "gone.txt"', "line 2: motes.layout: no such file"),
         ("[motes]\npayload_bytes = 9000", "hold at most 2024"),
-        ('motes.payload_bytes = 512\nradio.profile = "tr1000-pico"', "hold at most 76"),
+        ('motes.payload_bytes = 512\nradio.profile = "tr1000-pico"', "hold at most 72"),
         ('[radio]\nprofile = "sx1262-pico"\noptions = {tcxo = 0}', "Did you mean tcxo_mv?"),
         ("[motes]\nrate_bps = 0", "no mote sends anything"),
         ("[motes]\nrate_bps = 1e9", "more than its radio can send"),
         ("[motes]\nrange_m = 20", "A range_m of 21.06 would connect it"),
         ('[radio]\nprofile = "papr"', "Did you mean paper?"),
         ("[radio]\nloss = 1", "line 2: radio.loss should be less than 1"),
+        ('[radio]\nledger = "physical"', "line 2: the physical ledger needs a board's currents"),
+        ("[radio]\nwake_s = 1", "line 2: sleep saves nothing"),
+        ("[faults]\nunreachable_sites = [99]", "line 2: there is no site '99'"),
+        ('[[faults.events]]\nkind = "death"\nat_s = 1', "line 1: event 1: name the boards"),
+        ('\n[[faults.events]]\nkind = "death"\nat = 1', "line 2: event 1: unknown key at"),
+        ('faults.events = [{kind="partition", at_s=1, boards=[1]}]', "say with for_s"),
         ("version = 2\n[future]", "line 1: version 2 is newer"),
         ("motes = 5", "line 1: motes should be a section"),
         ("[motes\n", "line 1"),
@@ -96,3 +102,22 @@ def test_a_real_profile_brings_its_own_payload_and_warns_of_its_airtime_limit(tm
     network = load(tmp_path, '[radio]\nprofile = "sx1262-pico"').network
     assert (network.payload_bytes, network.report_meters) == (32, True)
     assert "limited to 1 %" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            'base = "tr1000-pico"\nsleep_mw = 1',
+            "line 2: unknown key sleep_mw. Did you mean sleep_w?",
+        ),
+        ('base = "tr1000-pico"\nsleep_w = 5', "line 2: sleep_w is above awake_w"),
+        ('base = "tr100"', "line 1: unknown profile"),
+        ("tx_w = 1", "base: Field required"),
+    ],
+)
+def test_a_bad_profile_file_is_refused_with_its_line(tmp_path, text, message):
+    (tmp_path / "mine.toml").write_text(text)
+    with pytest.raises(InputError, match=r"mine\.toml") as caught:
+        load(tmp_path, 'radio.profile = "mine.toml"')
+    assert message in str(caught.value)

@@ -67,6 +67,8 @@ def test_flash_collect_drive_costs_and_plan_on_a_virtual_testbed(roamsink, tmp_p
     moves = json.loads((tmp_path / "drive.json").read_text())["moves"]
     assert sum(move["outcome"] == "arrived" for move in moves) >= 3
     assert b" energy " in sink_log()
+    key = next(tmp_path.glob("*.key")).read_bytes().split()[1]
+    assert not any(key in path.read_bytes() for path in tmp_path.glob("trace/**/*.*"))
 
     (tmp_path / "alone").mkdir()
     (tmp_path / "alone" / "sink.log").write_bytes(sink_log())
@@ -93,12 +95,12 @@ def test_a_users_policy_steers_a_flashed_sink_by_prices(roamsink, tmp_path, micr
         "--set",
         "motes.side_m=80",
         "--set",
-        "motes.energy_j=3",
+        "motes.energy_j=30",
         "--set",
         "sink.t_min_s=600",
     )
     policy = f"{ROOT / 'examples' / 'patient.py'}:Patient"
-    options = ("--out", "bed", "--speed", 2000, "--micropython", micropython)
+    options = ("--out", "bed", "--speed", 1000, "--micropython", micropython)
 
     def asked_to_go():
         return any(b" go " in path.read_bytes() for path in tmp_path.glob("trace/raw/sink*"))

@@ -32,7 +32,7 @@ def test_each_meter_agrees_with_its_battery_within_1_percent(policy):
     net = network(square(6), corners(6), payload_bytes=512, t_min_s=50_000, period_s=8192)
     run = Watched(net, policy)
     outcome = run.run(1_000_000)
-    metered_j = [run.node(address).meter.used_uj() / 1e6 for address in run.addresses]
+    metered_j = [run.node(address).meter.used_uj(0) / 1e6 for address in run.addresses]
     assert metered_j == pytest.approx(outcome.used_j, rel=0.01)
 
 

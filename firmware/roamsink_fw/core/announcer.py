@@ -8,7 +8,7 @@ interval whenever a neighbour turns out to be behind.
 
 from struct import pack
 
-from . import frames
+from . import const, frames
 from .timing import (
     ARRIVAL_COPIES,
     DEPARTURE_COPIES,
@@ -24,10 +24,10 @@ if TYPE_CHECKING:
     from .timing import Timing
 
 # A mote with no route asks at least this often, in shortest Trickle intervals.
-_ORPHAN_INTERVALS = 16
-_REPAIR_SPREAD_SLOTS = 128
+_ORPHAN_INTERVALS = const(16)
+_REPAIR_SPREAD_SLOTS = const(128)
 # Nobody can tell that a child has missed one of its parents, so no mote stays silent for good.
-_MAX_SUPPRESSED = 3
+_MAX_SUPPRESSED = const(3)
 
 
 def newer(epoch: int, than: int) -> bool:

@@ -7,7 +7,7 @@ the sum of price times power, which is how fast a stay there would use up what i
 from heapq import heappop, heappush
 from struct import unpack_from
 
-from . import frames, prices
+from . import const, frames, prices
 from .timing import NEVER
 
 TYPE_CHECKING = False
@@ -18,12 +18,12 @@ if TYPE_CHECKING:
     from .sink_config import SinkConfig
 
 MAX_LINKS = 16
-_MAX_AROUND = 64
+_MAX_AROUND = const(64)
 # Prices are cut to this many bits below the highest, so that path costs stay small integers.
-_PRICE_BITS = 20
-_MAX_READINGS = 4096
+_PRICE_BITS = const(20)
+_MAX_READINGS = const(4096)
 # Between sites, in packet times, so that the sink goes on answering its radio.
-_PAUSE_PACKETS = 4
+_PAUSE_PACKETS = const(4)
 
 
 class Atlas:

@@ -9,7 +9,7 @@ never sleeps.
 
 from struct import pack, unpack_from
 
-from . import frames
+from . import const, frames
 from .link import WAITING, Link
 from .timing import NEVER
 
@@ -26,7 +26,7 @@ TRUSTED_ATTEMPTS = 4
 # Senders that share a receiver start up to this many samples early, so that one hears the other.
 CONTENTION_SAMPLES = 3
 
-_MAX_NEIGHBOURS = 24
+_MAX_NEIGHBOURS = const(24)
 
 
 class DozingLink(Link):

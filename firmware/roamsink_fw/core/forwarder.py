@@ -8,7 +8,7 @@ rank in the same epoch; otherwise the refusal tells the sender that its route is
 
 from struct import pack
 
-from . import frames, trace
+from . import const, frames, trace
 from .recent import Recent
 from .timing import NEVER
 
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from .gradient import Gradient
     from .node import Node
 
-_MAX_AGE_MS = 0xFFFFFFFF
-_MAX_REFUSAL_DOUBLINGS = 8
+_MAX_AGE_MS = const(0xFFFFFFFF)
+_MAX_REFUSAL_DOUBLINGS = const(8)
 
 
 class Forwarder:

@@ -8,6 +8,8 @@ replay counter and an authentication tag instead of the CRC.
 from binascii import crc32
 from struct import calcsize, pack, unpack_from
 
+from . import const
+
 VERSION = 1
 
 BROADCAST = 0xFFFF
@@ -80,7 +82,7 @@ _LAYOUT = tuple(_HEADER + body[1:] for body in BODY)
 _BROADCAST_KINDS = (FLOOD, REPAIR, POLL)
 _MARK = VERSION << 5
 # The CRC-32 of any message followed by its own CRC-32.
-_CRC_RESIDUE = 0x2144DF1C
+_CRC_RESIDUE = const(0x2144DF1C)
 
 
 def encode(

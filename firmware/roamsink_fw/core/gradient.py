@@ -6,7 +6,7 @@ announces that it has no rank, which both detaches its children and asks its oth
 speak; it then joins behind the best of them.
 """
 
-from . import frames
+from . import const, frames
 from .announcer import newer
 
 TYPE_CHECKING = False
@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     from .mote import Mote
 
 MAX_PARENTS = 32
-_MAX_SHUNNED = 8
+_MAX_SHUNNED = const(8)
 # Frames in a row, each with all its retries, that a parent may leave unanswered.
-_MAX_STRIKES = 2
+_MAX_STRIKES = const(2)
 # How long it is then ignored, in shortest Trickle intervals.
-_SHUN_INTERVALS = 4
+_SHUN_INTERVALS = const(4)
 
 
 class Gradient:

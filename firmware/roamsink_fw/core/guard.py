@@ -11,7 +11,7 @@ from binascii import crc32, unhexlify
 from hashlib import sha256
 from struct import pack, unpack_from
 
-from . import frames, trace
+from . import const, frames, trace
 from .meter import UPKEEP
 from .timing import NEVER
 
@@ -25,12 +25,12 @@ KEYED = 0x10
 MAX_NEIGHBOURS = 96
 LAST_COUNTER = 0xFFFFFFFF
 
-_TAG_BYTES = 4
+_TAG_BYTES = const(4)
 _TRAILER_BYTES = frames.CRC_BYTES + frames.KEYED_EXTRA_BYTES
 # Flash is written once in so many frames, and a reboot skips what is left of them.
-_COUNTERS_PER_SAVE = 8192
-_MAX_STRANGERS = 16
-_HELLO_SPREAD_SLOTS = 64
+_COUNTERS_PER_SAVE = const(8192)
+_MAX_STRANGERS = const(16)
+_HELLO_SPREAD_SLOTS = const(64)
 
 
 def _unsealed(frame: bytes) -> bytes:
@@ -110,7 +110,10 @@ class Guard:
                 self._asked = b""
             if kind != frames.HELLO:
                 return True
-        elif src == node.address or (known and kind != frames.HELLO):
+        elif src == node.address:
+            return False
+        elif known and kind != frames.HELLO and (kind != frames.REPAIR or fields[4]):
+            # A beacon of no epoch may come from a wiped board, which needs a HELLO.
             return False
 
         node.meter.received(UPKEEP, air_us)

@@ -7,7 +7,7 @@ from each other cannot sense a collision, only drift apart.
 
 from struct import pack
 
-from . import frames
+from . import const, frames
 from .meter import CLASS_OF
 from .timing import NEVER
 
@@ -20,12 +20,12 @@ if TYPE_CHECKING:
     from .timing import Timing
 
 MAX_ATTEMPTS = 8
-_MAX_DOUBLINGS = 5
+_MAX_DOUBLINGS = const(5)
 
-_IDLE = 0
+_IDLE = const(0)
 WAITING = 1
-_SENDING = 2
-_AWAITING_ACK = 3
+_SENDING = const(2)
+_AWAITING_ACK = const(3)
 
 
 class Link:

@@ -1,6 +1,6 @@
 """A mote: takes readings on a timer, relays its neighbours', and meters what that costs."""
 
-from . import frames, trace
+from . import const, frames, trace
 from .forwarder import Forwarder
 from .gradient import Gradient
 from .node import Node
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .sentinel import Sentinel
 
 # What has been spent is saved this share of the battery ahead, which a reboot then forfeits.
-_METER_STEPS = 256
+_METER_STEPS = const(256)
 
 
 class Mote(Node):

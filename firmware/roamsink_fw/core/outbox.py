@@ -2,7 +2,7 @@
 
 from struct import pack
 
-from . import frames, trace
+from . import const, frames, trace
 from .timing import NEVER
 
 TYPE_CHECKING = False
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 SIZE = 16
 # As a destination: whichever parent is drawn when the frame's turn comes.
 UP = 0xFFFD
-_MAX_TRIES = 6
+_MAX_TRIES = const(6)
 
 
 class _Letter:

@@ -7,7 +7,7 @@ is, it does so at NO_SITE, and asks to be taken back to its last site when `t_mi
 A site that the vehicle fails to reach twice running is left alone for a while.
 """
 
-from . import frames, trace
+from . import const, frames, trace
 from .announcer import after, newer
 from .atlas import Appraisal, Atlas
 from .policies import Situation
@@ -21,15 +21,15 @@ if TYPE_CHECKING:
     from .ports import Vehicle
     from .sink_config import SinkConfig
 
-_BOOTING = 0
-_STAYING = 1
-_SURVEYING = 2
-_LEAVING = 3
-_MOVING = 4
+_BOOTING = const(0)
+_STAYING = const(1)
+_SURVEYING = const(2)
+_LEAVING = const(3)
+_MOVING = const(4)
 
-_REPEAT_GO_US = 5_000_000
-_TRIES_PER_SITE = 2
-_SHUN_DECISIONS = 64
+_REPEAT_GO_US = const(5_000_000)
+_TRIES_PER_SITE = const(2)
+_SHUN_DECISIONS = const(64)
 
 
 class Pilot:

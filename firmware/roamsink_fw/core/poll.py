@@ -6,7 +6,7 @@ Answers retrace the poll's path. The asker stops once it has heard as many as it
 otherwise polls again a few times and then reports what it has.
 """
 
-from . import frames
+from . import const, frames
 from .timing import NEVER
 
 TYPE_CHECKING = False
@@ -24,7 +24,7 @@ IN_EARSHOT = 1
 
 ROUNDS = 3
 MAX_HEARD = 255
-_REMEMBERED_POLLS = 4
+_REMEMBERED_POLLS = const(4)
 
 
 class Asker:

@@ -8,7 +8,7 @@ Each reading tells the sink its origin's price, and one of its neighbours or sit
 
 from struct import pack
 
-from . import frames, prices
+from . import const, frames, prices
 from .gradient import Gradient
 
 TYPE_CHECKING = False
@@ -18,13 +18,13 @@ if TYPE_CHECKING:
 
 MAX_NEIGHBOURS = 16
 
-_CODES_PER_SLOT = 2
-_LONGEST_WAIT_SLOTS = 4096
-_JITTER_SLOTS = 12
+_CODES_PER_SLOT = const(2)
+_LONGEST_WAIT_SLOTS = const(4096)
+_JITTER_SLOTS = const(12)
 # A smaller saving, about 6 %, is taken but not announced.
-_WORTH_ANNOUNCING = 48
+_WORTH_ANNOUNCING = const(48)
 # A mote that makes no readings tells the sink once its price has risen by a quarter.
-_WORTH_TELLING = 160
+_WORTH_TELLING = const(160)
 # Sums of prices would count towards infinity for ever among motes that are cut off. So a beacon's
 # upper flags count the motes on its path that have had to find a new parent, and that has a limit.
 _MEND = frames.STATE_FLAGS + 1

@@ -7,9 +7,11 @@ products stay below 2**30, so a draw allocates nothing on a board.
 from hashlib import sha256
 from struct import unpack_from
 
-_SPAN = 32362
+from . import const
+
+_SPAN = const(32362)
 # Up to this bound, the bias from taking a remainder of one draw is under 0.1 %.
-_ONE_DRAW_BOUND = 32
+_ONE_DRAW_BOUND = const(32)
 
 
 class Rng:

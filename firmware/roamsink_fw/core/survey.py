@@ -5,7 +5,7 @@ isolated and is not asked. Sites are asked one at a time, so that polls do not c
 sink polls its own site last.
 """
 
-from . import frames, trace
+from . import const, frames, trace
 from .poll import AROUND_SITE, IN_EARSHOT, ROUNDS, Asker
 from .timing import NEVER
 
@@ -16,10 +16,10 @@ if TYPE_CHECKING:
     from .node import Node
     from .sink_config import SinkConfig
 
-_MAX_OFFERS = 3
-_TRIES = 3
+_MAX_OFFERS = const(3)
+_TRIES = const(3)
 # Allowance for each hop of a query or a reply, in packet times.
-_HOP_PACKETS = 16
+_HOP_PACKETS = const(16)
 
 
 class Survey:

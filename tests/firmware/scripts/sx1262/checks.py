@@ -2,8 +2,9 @@
 
 import sys
 
-from chip import RX, TICKS_PERIOD, chip
+from chip import ASLEEP, RX, TICKS_PERIOD, chip
 
+from roamsink_fw.board.dozing import Dozing
 from roamsink_fw.board.sx1262 import open_radio
 
 ACK = bytes(range(14))
@@ -34,6 +35,13 @@ def send(radio, frame):
     assert radio.pending() and radio.sent() and not radio.sent()
     assert chip.mode == RX
     return len(chip.transmissions) > before
+
+
+def poll_quietly(radio, duration_ms):
+    for _ in range(duration_ms):
+        chip.run(1000)
+        assert not radio.pending()
+    return chip.mode
 
 
 def check_defaults_reach_the_chip():
@@ -145,6 +153,30 @@ def check_acks_have_a_reserve_and_the_budget_returns():
             acks += 1
         assert acks * radio.airtime_us(len(ACK)) > 10_600_000
         chip.run(pause_us)
+
+
+def check_a_dozing_radio_samples_wakes_for_a_preamble_and_sends_one():
+    radio = Dozing(open_radio({"wake_us": 1_000_000}), 15_000, 60_000)
+    radio.doze(1_000_000, 300_000)
+    awake_ms = 0
+    for _ in range(10_000):
+        chip.run(1000)
+        assert not radio.pending()
+        awake_ms += chip.mode != ASLEEP
+    assert 90 <= awake_ms <= 170, awake_ms
+    assert 150 <= radio.listened_us() // 1000 <= 180
+
+    while chip.mode != RX:
+        chip.run(1000)
+        radio.pending()
+    chip.hear(DATA)
+    assert poll(radio, 1_400_000)[0] == [DATA]
+
+    radio.send_long(DATA, 500_000)
+    assert 0 <= chip.transmissions[-1][1] - radio.airtime_us(len(DATA)) - 500_000 < 1024
+    chip.run(700_000)
+    assert radio.sent() and chip.mode == RX
+    assert poll_quietly(radio, 100) == RX and poll_quietly(radio, 50) == ASLEEP
 
 
 def check_bad_options_are_named():

@@ -10,7 +10,7 @@ from struct import pack, unpack
 
 from roamsink_fw.board.pins import SX1262 as PINS
 
-STDBY_RC, STDBY_XOSC, RX, TX = 2, 3, 5, 6
+ASLEEP, STDBY_RC, STDBY_XOSC, RX, TX = 0, 2, 3, 5, 6
 TX_DONE, RX_DONE, PREAMBLE, HEADER_VALID, HEADER_ERR, CRC_ERR = 1, 2, 4, 0x10, 0x20, 0x40
 XOSC_START_ERR = 0x20
 TICKS_PERIOD = 1 << 30
@@ -96,7 +96,7 @@ class Chip:
 
     def level(self, pin):
         if pin == PINS["BUSY"]:
-            return self.now_us < self.busy_until_us
+            return self.mode == ASLEEP or self.now_us < self.busy_until_us
         assert pin == PINS["DIO1"]
         return bool(self.flags & self.settings["irq"][1])
 
@@ -106,6 +106,8 @@ class Chip:
             self.reset()
             return
         assert pin == PINS["NSS"]
+        if self.mode == ASLEEP and not level:
+            self.mode, self.busy_until_us = STDBY_RC, self.now_us + 340
         if level and self.command:
             self.execute(self.command[0], bytes(self.command[1:]))
         self.command = None if level else bytearray()
@@ -141,6 +143,9 @@ class Chip:
             self.registers[data[0] << 8 | data[1]] = data[2]
         elif opcode == 0x0E:
             self.buffer[data[0] : data[0] + len(data) - 1] = data[1:]
+        elif opcode == 0x84:
+            assert self.mode in (STDBY_RC, STDBY_XOSC) and data[0] & 4, "only a warm start"
+            self.mode, self.events = ASLEEP, []
         elif opcode == 0x89:
             assert self.mode == STDBY_RC and "tcxo" in self.settings
             self.calibrated = True

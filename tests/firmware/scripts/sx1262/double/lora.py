@@ -12,6 +12,7 @@ class SX1262:
         self, spi, cs, busy, reset, dio3_tcxo_millivolts, dio3_tcxo_start_time_us, lora_cfg
     ):
         self.spi, self.cs, self.busy, self.config = spi, cs, busy, lora_cfg
+        self.asleep = False
         reset(0)
         reset(1)
         volts = (1600, 1700, 1800).index(dio3_tcxo_millivolts)
@@ -27,6 +28,10 @@ class SX1262:
         self._cmd("5B", 0x8B, spreading_factor, bandwidth, lora_cfg["coding_rate"] - 4, low_rate)
 
     def _cmd(self, layout, *fields, tail=b""):
+        if self.asleep:
+            self.asleep = False
+            self.cs(0)
+            self.cs(1)
         while self.busy():
             time.sleep_us(10)
         data = bytearray(pack(layout, *fields) + tail)
@@ -46,6 +51,17 @@ class SX1262:
         self._clear_irq(0xFFFF)
         self._cmd("3B", 0x8F, 0, 0)
         self._cmd(">BH4B", 0x8C, self.config["preamble_len"], 0, frame_bytes, 1, 0)
+
+    def standby(self):
+        self._cmd("BB", 0x80, 1)
+
+    def configure(self, changes):
+        self.config.update(changes)
+
+    def sleep(self):
+        self.standby()
+        self._cmd("BB", 0x84, 4)
+        self.asleep = True
 
     def calibrate(self):
         self._cmd("BB", 0x89, 0x7F)
