@@ -31,7 +31,12 @@ def main() -> None:
     logging.disable()
     for name, profile in PROFILES.items():
         for period_min in PERIODS_MIN if profile.sleep_w else ():
-            settings = [f"radio.profile={name}", "radio.ledger=physical"]
+            settings = [
+                f"radio.profile={name}",
+                "radio.ledger=physical",
+                "motes.payload_bytes=32",
+                "motes.energy_j=20000",
+            ]
             scenario = load_scenario(
                 "paper-4x4", [*settings, f"motes.rate_bps={256 / 60 / period_min}"]
             )

@@ -89,16 +89,8 @@ def test_flash_collect_drive_costs_and_plan_on_a_virtual_testbed(roamsink, tmp_p
 
 
 def test_a_users_policy_steers_a_flashed_sink_by_prices(roamsink, tmp_path, micropython):
-    row = (
-        "--set",
-        "motes.grid=5x1",
-        "--set",
-        "motes.side_m=80",
-        "--set",
-        "motes.energy_j=30",
-        "--set",
-        "sink.t_min_s=600",
-    )
+    keys = ("motes.grid=5x1", "motes.side_m=80", "sink.d_max_m=80", "sink.t_min_s=600")
+    row = [f"--set={each}" for each in (*keys, "motes.energy_j=30")]
     policy = f"{ROOT / 'examples' / 'patient.py'}:Patient"
     options = ("--out", "bed", "--speed", 1000, "--micropython", micropython)
 
