@@ -17,6 +17,7 @@ from roamsink_sim.model.loads import ROUTES
 
 from . import limits
 from .errors import InputError, known
+from .files.ids import Ids
 from .files.tables import Columns, Table, write_csv
 from .scenario import Scenario
 
@@ -88,7 +89,10 @@ class Costs:
                     field.places.ids[place],
                     *(f"{each.value[at]:.9g}" for each in (c_w, f_j)),
                     *("measured" if each.measured[at] else "analytic" for each in (c_w, f_j)),
-                    *(f"{each.ci95[at]:.3g}" if each.measured[at] else "" for each in (c_w, f_j)),
+                    *(
+                        "" if np.isnan(each.ci95[at]) else f"{each.ci95[at]:.3g}"
+                        for each in (c_w, f_j)
+                    ),
                     *(f"{each.exposure[at]:.12g}" for each in (c_w, f_j)),
                     VERSION,
                 ]
@@ -105,20 +109,21 @@ def read_costs(scenario: Scenario, path: Path, routing: str = "uniform") -> Cost
     """Read a cost file. What it leaves out is unknown, and is filled from the analytic model."""
     costs = analytic_costs(scenario, routing)
     field = costs.field
-    motes = {mote: row for row, mote in enumerate(field.motes.ids)}
-    places = {place: column for column, place in enumerate(field.places.ids)}
+    motes, places = Ids(field.motes.ids), Ids(field.places.ids)
+    unused = Ids((*field.left_out.ids, CENTRE_ID))
     lines = np.zeros(costs.c_w.value.shape, dtype=int)
     given = np.zeros(lines.shape, dtype=int)
     for row in Table(Path(path), _COLUMNS, limits.MAX_COSTS_BYTES):
         if (row.number("version") or VERSION) > VERSION:
             raise row.error(f"this file's version is newer than this Roamsink reads ({VERSION}).")
         mote, site = row.text("mote"), row.text("site")
-        if site not in places and site in (*field.left_out.ids, CENTRE_ID):
+        mote_row, place = motes.find(mote), places.find(site)
+        if place is None and unused.find(site) is not None:
             continue
-        for kind, name, ids in (("mote", mote, motes), ("site", site, places)):
-            if name not in ids:
-                raise row.error(f"{scenario.name} has no {kind} {name!r}.")
-        at = motes[mote], places[site]
+        if mote_row is None or place is None:
+            what = f"mote {mote!r}" if mote_row is None else f"site {site!r}"
+            raise row.error(f"{scenario.name} has no {what}.")
+        at = mote_row, place
         if lines[at]:
             raise row.error(f"mote {mote} at site {site} is on line {lines[at]} too.")
         lines[at] = row.line
@@ -139,5 +144,5 @@ def read_costs(scenario: Scenario, path: Path, routing: str = "uniform") -> Cost
         raise InputError.at(path, None, cause)
     if unknown := int((given[:, :sites] < 2).sum()):
         message = "%s lacks values for %d of %d mote and site pairs; the analytic model fills them."
-        log.warning(message, path, unknown, len(motes) * sites)
+        log.warning(message, path, unknown, len(field.motes) * sites)
     return costs

@@ -54,6 +54,11 @@ def grid(columns: int, rows: int, low_m: Floats, high_m: Floats) -> Points:
     return numbered(np.column_stack([x_m.ravel(), y_m.ravel(), np.full(x_m.size, middle_m[2])]))
 
 
+def nearest(xyz_m: Floats, targets_m: Floats) -> list[int]:
+    """The rows that are nearest to some target, each once."""
+    return sorted(set(cKDTree(xyz_m).query(targets_m)[1].tolist()))
+
+
 def count_pairs(xyz_m: Floats, distance_m: float) -> int:
     """How many pairs `within` would find, without listing them."""
     tree = cKDTree(xyz_m)

@@ -21,12 +21,12 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from roamsink_fw.core import frames, trace
 from roamsink_host.boards.ports import PortError
 from roamsink_host.errors import InputError
+from roamsink_host.geo import Origin
 from roamsink_host.scenario import load_scenario
 from roamsink_host.traces.records import Lines
 from roamsink_host.vehicle import driver, rover
 from roamsink_host.vehicle.autopilot import Autopilot
 from roamsink_host.vehicle.carrier import Refused
-from roamsink_host.vehicle.geo import Origin
 from roamsink_host.vehicle.mavlink_link import MavlinkLink
 from roamsink_host.vehicle.mock_rover import MockRover
 from roamsink_host.vehicle.person import Person

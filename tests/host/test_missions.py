@@ -8,9 +8,9 @@ from pymavlink import mavwp
 from pymavlink.dialects.v20 import common as mavlink
 
 from roamsink_host.errors import InputError, RoamsinkError
+from roamsink_host.geo import Origin
 from roamsink_host.planner.plan import Plan, Stop
 from roamsink_host.scenario import load_scenario
-from roamsink_host.vehicle.geo import Origin
 from roamsink_host.vehicle.missions import check_mission, write_mission
 
 ORIGIN = Origin(-33.9, 151.2)

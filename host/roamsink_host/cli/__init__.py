@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, RoamsinkError
-from . import collecting, driving, flashing, planning, reproducing, running, stressing
+from . import collecting, driving, flashing, importing, planning, reproducing, running, stressing
 from .output import Warnings, say_error
 
 app = typer.Typer(
@@ -29,6 +29,9 @@ for command in (
     running.emulate,
     planning.costs,
     planning.plan,
+    importing.layout,
+    importing.energy,
+    importing.init,
     reproducing.paper,
     stressing.stress,
     flashing.flash,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -52,3 +52,17 @@ def visits_allowed(text: str) -> int | None:
     if not text.isdecimal() or len(text) > 9:
         raise InputError(f"--visits takes a number or auto, not {text!r}.")
     return int(text)
+
+
+def _assumption(text: str) -> Any:
+    return typer.Option(help=f"For other systems' logs: {text}", show_default=False)
+
+
+TickRate = Annotated[float | None, _assumption("the counters' rate. [default: 32768]")]
+Voltage = Annotated[float | None, _assumption("the supply. [default: 3]")]
+CpuCurrent = Annotated[float | None, _assumption("the CPU awake. [default: 1.8]")]
+LpmCurrent = Annotated[float | None, _assumption("the CPU asleep. [default: 0.0545]")]
+DeepCurrent = Annotated[float | None, _assumption("deep sleep. [default: 0.0051]")]
+TxCurrent = Annotated[float | None, _assumption("the radio sending. [default: 17.4]")]
+RxCurrent = Annotated[float | None, _assumption("the radio listening. [default: 18.8]")]
+SkipReports = Annotated[int, _assumption("warm-up reports after each boot to leave out.")]

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from ..errors import InputError
+from . import options
 from .options import (
     AsJson,
     CostRouting,
@@ -28,14 +30,34 @@ def costs(
     trace: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Measure from this trace folder or log.")
     ] = None,
+    schedule: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="For another system's log: site,start_s,end_s rows."),
+    ] = None,
     routing: CostRouting = "uniform",
+    ticks_per_s: options.TickRate = None,
+    voltage_v: options.Voltage = None,
+    cpu_ma: options.CpuCurrent = None,
+    lpm_ma: options.LpmCurrent = None,
+    deep_lpm_ma: options.DeepCurrent = None,
+    tx_ma: options.TxCurrent = None,
+    rx_ma: options.RxCurrent = None,
+    skip_reports: options.SkipReports = 0,
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
     """Each mote's power and per-visit energy for each site: analytic, or from a trace."""
     from ..costs import analytic_costs
+    from ..energy import Assumptions
+    from ..energy.measure import measure_scheduled
+    from ..files.text import refuse_to_overwrite
     from ..traces.measure import measure_costs
 
+    currents_ma = cpu_ma, lpm_ma, deep_lpm_ma, tx_ma, rx_ma
+    given = Assumptions(ticks_per_s, voltage_v, *currents_ma, skip_reports=skip_reports)
+    if (trace is None and schedule) or (schedule is None and given != Assumptions()):
+        raise InputError("Another system's log needs both --trace and --schedule.")
+    refuse_to_overwrite(out, *filter(None, (trace, schedule, Path(scenario))))
     loaded = load(scenario, overrides)
     field = loaded.network.field
     summary: dict[str, Any] = {"motes": len(field.motes), "sites": len(field.sites)}
@@ -45,7 +67,11 @@ def costs(
         raise InputError("A trace shows the routing that ran: leave out --routing.")
     else:
         with showing_progress() as progress:
-            measurement = measure_costs(loaded, trace, lambda share: progress("reading", share))
+            reading = partial(progress, "reading")
+            if schedule is None:
+                measurement = measure_costs(loaded, trace, reading)
+            else:
+                measurement = measure_scheduled(loaded, trace, schedule, given, reading)
         table = measurement.costs
         used_j = [None if math.isnan(value) else value for value in measurement.used_j.tolist()]
         summary["records"] = measurement.records
@@ -79,7 +105,11 @@ def plan(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the plan as JSON.")] = None,
     missions: Annotated[
         list[Path] | None,
-        typer.Option("--mission", metavar="FILE", help="Save a .plan or a WPL 110 .waypoints."),
+        typer.Option(
+            "--mission",
+            metavar="FILE",
+            help="Save the route: .plan, .waypoints, .geojson, .tcl (ns-2) or .dat (Cooja).",
+        ),
     ] = None,
     overrides: Overrides = None,
     as_json: AsJson = False,

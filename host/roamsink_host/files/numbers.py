@@ -6,6 +6,8 @@ import math
 import re
 from collections.abc import Iterable
 
+BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
+
 _NUMBER = re.compile(r"[+-]?(\d+(?:[.,]\d+)*[.,]?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 # 1,234 and 1.234 could each be a fraction or a thousand and more.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")

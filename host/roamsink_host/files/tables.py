@@ -13,11 +13,11 @@ from pathlib import Path
 from ..errors import InputError
 from ..limits import MAX_LINE_CHARS
 from . import numbers
+from .lines import too_long
 from .text import read_text, replacing
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SAMPLE_LINES = 200
-_BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
 # A spreadsheet would run a cell that starts with one of these.
 _FORMULA = re.compile(r"'*[=+\-@\t]")
 
@@ -33,6 +33,11 @@ class Columns:
     # The columns' order in a file that has no header, and how many of them it must have.
     bare: Sequence[str]
     least_bare: int
+    # Other sets of columns that will do in place of `required`.
+    instead: Sequence[Sequence[str]] = ()
+
+    def suffice(self, names: Sequence[str | None]) -> bool:
+        return any(set(each) <= set(names) for each in (self.required, *self.instead))
 
     def name_of(self, cell: str) -> str | None:
         word = _plain(cell)
@@ -62,7 +67,7 @@ class Row:
     def number(self, column: str) -> float | None:
         """The cell's value; None if it is blank or the table has no such column."""
         cell = self.cells.get(column, "")
-        if cell.lower() in _BLANKS:
+        if cell.lower() in numbers.BLANKS:
             return None
         try:
             return numbers.parse(cell, self.table.decimal_mark)
@@ -71,18 +76,24 @@ class Row:
 
 
 class Table:
-    def __init__(self, path: Path, columns: Columns, max_bytes: int) -> None:
+    def __init__(
+        self, path: Path, columns: Columns, max_bytes: int, text: str | None = None
+    ) -> None:
+        """`text` is the file's, if that has been read already."""
         self.path = path
         self._columns = columns
-        self._lines = read_text(path, max_bytes).split("\n")
+        self._lines = (read_text(path, max_bytes) if text is None else text).split("\n")
         for number, line in enumerate(self._lines, 1):
             if len(line) > MAX_LINE_CHARS:
-                cause = f"the line is longer than the limit of {MAX_LINE_CHARS:,} characters."
-                raise InputError.at(path, number, cause)
+                raise too_long(path, number)
         sample = list(islice(filter(str.strip, self._lines), _SAMPLE_LINES))
         self._separator = max(_SEPARATORS, key=lambda separator: _count_numbers(sample, separator))
-        self._header: list[str] = []
-        self.names, self._first_line = self._find_columns()
+        self.header: list[str] = []
+        names, self._first_line = self._find_columns()
+        self.name_columns(names)
+
+    def name_columns(self, names: list[str | None]) -> None:
+        self.names, columns = names, self._columns
         self.decimal_mark = numbers.decimal_mark(
             row.cells.get(name, "") for row in self for name in columns.numeric
         )
@@ -106,11 +117,11 @@ class Table:
                 names = [columns.name_of(cell) for cell in cells[1:]]
             else:
                 names = [columns.name_of(cell) for cell in cells]
-            if all(name in names for name in columns.required):
+            if columns.suffice(names):
                 twice = [name for name in names if name and names.count(name) > 1]
                 if twice:
                     raise InputError.at(self.path, number, f"two columns both mean {twice[0]}.")
-                self._header = cells
+                self.header = cells
                 return names, number + 1
             if _is_comment(cells):
                 continue
@@ -142,10 +153,10 @@ class Table:
     def __iter__(self) -> Iterator[Row]:
         width = len(self.names)
         for number, cells in self._cells(self._first_line):
-            if self._header and re.fullmatch(r"#\w+", cells[0]) and _looks_like_data(cells):
+            if self.header and re.fullmatch(r"#\w+", cells[0]) and _looks_like_data(cells):
                 cause = f"{cells[0]!r} could be an id or a comment. Start a comment with '# '."
                 raise InputError.at(self.path, number, cause)
-            if cells == self._header or _is_comment(cells):
+            if cells == self.header or _is_comment(cells):
                 continue
             # Without a separator that can enclose nothing, a short row may have lost any column.
             if len(cells) > width or (self._separator == " " and 1 < len(cells) < width):

@@ -2,28 +2,25 @@
 
 from __future__ import annotations
 
+import dataclasses
 import logging
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from roamsink_fw.core import frames
-from roamsink_sim import geometry
-from roamsink_sim.field import CENTRE_ID, DisconnectedError, Field
-from roamsink_sim.geometry import Floats, Points
+from roamsink_sim.geometry import Floats
 from roamsink_sim.model.loads import uniform_routes
 from roamsink_sim.network import Network, default_queue_packets
 from roamsink_sim.profiles import PROFILES, Profile
 
-from .. import limits
-from ..errors import some, suggest
-from ..layouts import Layout, read_layout
+from ..errors import suggest
 from .faults import read_faults
+from .places import read_field
 from .profile_file import read_profile
-from .schema import Settings, grid_shape
+from .schema import Origin, Settings
 from .source import Source
 
 log = logging.getLogger(__name__)
@@ -32,8 +29,6 @@ _TWO_AA_CELLS_J = 20_000.0
 _LONGEST_WAKE_S = 2.0
 # A dozing mote takes in one packet per wake period at best, and should be kept well under that.
 _PACKETS_PER_WAKE = 0.35
-_PAPER_MOTES = "20x20"
-_PAPER_SITES = "4x4"
 # A reading every 30 years. Slower ones would overflow the firmware's clock.
 _MAX_PERIOD_S = 1e9
 
@@ -43,6 +38,9 @@ class Scenario:
     name: str
     settings: Settings
     network: Network
+    # The SHA-256 of each file that it was read from.
+    inputs: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    overrides: tuple[str, ...] = ()
 
 
 def load_scenario(scenario: str | Path = "demo", overrides: Sequence[str] = ()) -> Scenario:
@@ -56,8 +54,10 @@ def load_scenario(scenario: str | Path = "demo", overrides: Sequence[str] = ()) 
     keyed = settings.radio.authenticate
     keyed = bool(profile.driver) if keyed is None else keyed
     payload_bytes = _payload_bytes(source, profile, keyed)
-    layout = _motes(source)
-    field = _field(source, layout.points)
+    layout, field = read_field(source)
+    if layout.origin is not None:
+        origin = Origin(**vars(layout.origin))
+        settings = settings.model_copy(update={"origin": origin})
     default_j = _TWO_AA_CELLS_J if settings.radio.ledger == "physical" else profile.energy_j
     report_meters = settings.motes.report_meters
     network = Network(
@@ -80,7 +80,7 @@ def load_scenario(scenario: str | Path = "demo", overrides: Sequence[str] = ()) 
     _check_rates(source, network)
     _check_duty_cycle(network)
     network = replace(network, wake_s=_wake_s(source, network))
-    return Scenario(source.name, settings, network)
+    return Scenario(source.name, settings, network, source.digests(), tuple(overrides))
 
 
 def _filled(per_mote: Floats, setting: float | None, default: float) -> Floats:
@@ -118,59 +118,6 @@ def _payload_bytes(source: Source, profile: Profile, keyed: bool) -> int:
         )
         raise source.error("motes.payload_bytes", cause)
     return payload_bytes
-
-
-def _motes(source: Source) -> Layout:
-    motes = source.settings.motes
-    if motes.layout is not None:
-        return read_layout(source.file("motes.layout", motes.layout))
-    corner_m = np.array([motes.side_m, motes.side_m, 0.0])
-    if motes.random is not None:
-        unit = np.random.default_rng(motes.seed).random((motes.random, 3))
-        points = geometry.numbered(unit * corner_m)
-    else:
-        points = geometry.grid(*grid_shape(motes.grid or _PAPER_MOTES), np.zeros(3), corner_m)
-    unset = np.full(len(points), np.nan)
-    return Layout(points, unset, unset)
-
-
-def _sites(source: Source, motes: Points) -> Points:
-    sink = source.settings.sink
-    if sink.sites is None:
-        shape = grid_shape(sink.grid or _PAPER_SITES)
-        return geometry.grid(*shape, motes.xyz_m.min(axis=0), motes.xyz_m.max(axis=0))
-    sites = read_layout(source.file("sink.sites", sink.sites), limits.MAX_SITES).points
-    if CENTRE_ID in sites.ids and len(sites) > 1:
-        offset_m = math.dist(sites.xyz_m[sites.ids.index(CENTRE_ID)], motes.centre_m())
-        if offset_m > 1e-6:
-            cause = f"the site id {CENTRE_ID!r} is kept for the field's centre: rename that site."
-            raise source.error("sink.sites", cause)
-    return sites
-
-
-def _field(source: Source, motes: Points) -> Field:
-    range_m = source.settings.motes.range_m
-    sites = _sites(source, motes)
-    if len(motes) * len(sites) > limits.MAX_MOTE_SITE_PAIRS:
-        cause = f"motes times sites is over the limit of {limits.MAX_MOTE_SITE_PAIRS:,}."
-        raise source.error("sink.grid", cause)
-    if geometry.count_pairs(motes.xyz_m, range_m) > limits.MAX_LINKS:
-        cause = f"a range of {range_m:g} m makes more links than the limit of {limits.MAX_LINKS:,}."
-        raise source.error("motes.range_m", cause)
-    try:
-        field = Field(motes, sites, range_m, source.settings.sink.d_max_m)
-    except DisconnectedError as error:
-        enough_m = math.ceil(error.connects_at_m * 100 - 1e-4) / 100
-        cause = (
-            f"the layout is disconnected at a range of {range_m:g} m: the best site does not reach "
-            f"mote{'s' * (len(error.cut_off) > 1)} {some(error.cut_off)}. "
-            f"A range_m of {enough_m:.10g} would connect it."
-        )
-        raise source.error("motes.range_m", cause) from None
-    if field.left_out:
-        message = "Left out %d of %d sites, from which the sink cannot reach every mote: %s."
-        log.warning(message, len(field.left_out), len(sites), some(field.left_out.ids))
-    return field
 
 
 def _check_rates(source: Source, network: Network) -> None:

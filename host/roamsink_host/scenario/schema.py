@@ -68,6 +68,8 @@ class Radio(Section):
     ledger: Literal["paper", "physical"] = "paper"
     wake_s: float | None = Field(default=None, ge=0, le=60)
     loss: float = Field(default=0.0, ge=0, lt=1)
+    links: str | None = None
+    min_pdr: float | None = Field(default=None, gt=0, le=1)
 
 
 class Origin(Section):
@@ -98,4 +100,11 @@ KEYS = ["version"] + [
 ]
 # Of each group, a scenario may have only one.
 ALTERNATIVES = (("motes.layout", "motes.grid", "motes.random"), ("sink.grid", "sink.sites"))
-TEXT_KEYS = ("motes.layout", "motes.grid", "sink.grid", "sink.sites", "radio.profile")
+TEXT_KEYS = (
+    "motes.layout",
+    "motes.grid",
+    "sink.grid",
+    "sink.sites",
+    "radio.profile",
+    "radio.links",
+)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import re
 from collections.abc import Sequence
 from difflib import get_close_matches
@@ -25,6 +26,7 @@ class Source:
         self.name = str(scenario)
         self._path = _locate(scenario)
         self._text = read_text(self._path, limits.MAX_SCENARIO_BYTES)
+        self._files = {self.name: self._path}
         self._overrides: dict[str, str] = {}
         try:
             values = tomli.loads(self._text)
@@ -49,7 +51,13 @@ class Source:
             path = Path(name)
         if not _exists(path):
             raise self.error(key, f"{key}: no such file: {path}")
+        self._files[name] = path
         return path
+
+    def digests(self) -> dict[str, str]:
+        """The SHA-256 of the scenario and of each file that it has named."""
+        files = {name: path for name, path in self._files.items() if path.is_file()}
+        return {name: hashlib.sha256(path.read_bytes()).hexdigest() for name, path in files.items()}
 
     def _line_of(self, key: str, item: int) -> int | None:
         section = ""

@@ -14,8 +14,8 @@ from typing import Any
 from ..errors import InputError, RoamsinkError
 from ..files.text import explained, make_folder, write_json
 from ..flashing.remote import OLDEST_MICROPYTHON
+from ..geo import Origin
 from ..scenario import Scenario
-from ..vehicle.geo import Origin
 from ..vehicle.mock_rover import MockRover
 from .hub import AWAY_SPEED, Hub
 

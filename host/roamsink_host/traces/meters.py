@@ -106,6 +106,8 @@ def read_meters(scenario: Scenario, reader: Reader) -> Meters:
             f"it holds no energy: none of its {reader.records:,} sound records is a meter reading "
             f"above zero ({reader.damaged:,} lines are damaged)."
         )
+        if not reader.records:
+            cause += " Another system's log needs `costs --schedule`."
         raise InputError.at(reader.path, None, cause)
     if reader.damaged:
         first = f", the first in {reader.first_damaged_in}" if reader.first_damaged_in else ""

@@ -15,10 +15,10 @@ from roamsink_fw.core import frames
 from roamsink_sim.provision import fingerprint
 
 from ..errors import InputError
+from ..geo import Origin
 from ..scenario import Scenario
 from .carrier import Carrier, Failed, Refused, site_name
 from .dialogue import Dialogue, Request
-from .geo import Origin
 from .person import Person
 from .rover import Rover
 from .sink_link import SinkLink

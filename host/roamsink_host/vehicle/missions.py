@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError, RoamsinkError
 from ..files.text import replacing, write_json
+from ..geo import Origin
 from ..planner.plan import Plan
 from ..scenario import Scenario
-from .geo import Origin
 
 SUFFIXES = (".plan", ".waypoints", ".txt")
 # 23 days: below 2^31 ms, and exact as a 32-bit float.

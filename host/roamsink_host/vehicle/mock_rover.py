@@ -18,7 +18,7 @@ from typing import Any
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from .geo import Origin
+from ..geo import Origin
 
 _TICK_S = 0.02
 _HEARTBEAT_S = 0.5

@@ -11,8 +11,8 @@ from contextlib import suppress
 from roamsink_fw.core import frames
 from roamsink_sim.geometry import Points
 
+from ..geo import Origin
 from .carrier import Failed, Refused, site_name
-from .geo import Origin
 
 _YES = ("", "y", "yes")
 _NO = ("n", "no", "c", "cannot")

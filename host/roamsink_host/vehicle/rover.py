@@ -16,9 +16,9 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from roamsink_fw.core import frames
 from roamsink_sim.geometry import Floats, Points
 
+from ..geo import Origin
 from .autopilot import Autopilot, fresh, result_name
 from .carrier import Failed, Refused
-from .geo import Origin
 from .mavlink_link import MavlinkLink
 
 _TRIES = 5

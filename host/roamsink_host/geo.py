@@ -10,10 +10,10 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..errors import InputError
+from .errors import InputError
 
 if TYPE_CHECKING:
-    from ..scenario import Scenario
+    from .scenario import Scenario
 
 _EQUATOR_RADIUS_M = 6_378_137.0
 _FLATTENING = 1 / 298.257223563
@@ -52,6 +52,10 @@ class Origin:
     def to_metres(self, latitude_deg: float, longitude_deg: float) -> tuple[float, float]:
         """Metres east and north of the origin."""
         return self._local_m(latitude_deg, longitude_deg)[:2]
+
+    def distance_m(self, latitude_deg: float, longitude_deg: float) -> float:
+        """In a straight line, through the ground if need be."""
+        return math.hypot(*self._local_m(latitude_deg, longitude_deg))
 
     def to_degrees(self, x_m: float, y_m: float) -> tuple[float, float]:
         """Latitude and longitude."""

@@ -1,0 +1,127 @@
+"""`layout`, `energy` and `init`: the files that users already have."""
+
+from __future__ import annotations
+
+import shlex
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from . import options
+from .options import AsJson
+from .output import print_json, print_table, showing_progress, span
+
+File = Annotated[Path, typer.Argument(metavar="FILE")]
+
+
+def layout(
+    file: File,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save what was read as plain CSV.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Describe a layout or a link trace."""
+    from ..files.text import refuse_to_overwrite
+    from ..layouts import read_layout
+    from ..links import holds_links, read_links
+
+    refuse_to_overwrite(out, file)
+    found = read_links(file) if holds_links(file) else read_layout(file)
+    facts = found.to_json()
+    if out is not None:
+        found.write(out)
+    if as_json:
+        print_json(facts)
+        return
+    print(f"{facts['motes']:,} motes ({facts['format']}); {facts['skipped']:,} rows skipped.")
+    if "links" in facts:
+        _print_links(facts)
+        return
+    box = (f"{axis} {low:.3f} to {high:.3f} m" for axis, (low, high) in facts["box_m"].items())
+    print(f"{', '.join(box)}.\nThey connect at a range of {facts['connects_at_m']:.4f} m.")
+    if facts["range_m"]:
+        print(f"The file sets a range of {facts['range_m']:g} m.")
+    if facts["origin"]:
+        print("x = 0, y = 0 is at latitude {}, longitude {}.".format(*facts["origin"].values()))
+
+
+def _print_links(facts: dict[str, Any]) -> None:
+    least, most = facts["row_pdr_range"]
+    print(
+        f"{facts['links']:,} directed links, {facts['one_way']:,} with no reverse; no positions.\n"
+        f"{facts['rows']:,} rows: pdr {least:g} to {most:g}, mean {facts['row_mean_pdr']:.4f}."
+    )
+    if facts["format"] == "k7":
+        print(f"Counting missing rows as losses, the mean link has {facts['mean_pdr']:.4f}.")
+
+
+def energy(
+    file: File,
+    ticks_per_s: options.TickRate = None,
+    voltage_v: options.Voltage = None,
+    cpu_ma: options.CpuCurrent = None,
+    lpm_ma: options.LpmCurrent = None,
+    deep_lpm_ma: options.DeepCurrent = None,
+    tx_ma: options.TxCurrent = None,
+    rx_ma: options.RxCurrent = None,
+    skip_reports: options.SkipReports = 0,
+    duration_s: Annotated[
+        float | None, typer.Option(help="The run's length, for a file of mean currents.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Describe another system's energy log, or a folder of them."""
+    from ..energy import Assumptions, read_energy
+
+    currents_ma = cpu_ma, lpm_ma, deep_lpm_ma, tx_ma, rx_ma
+    given = Assumptions(ticks_per_s, voltage_v, *currents_ma, duration_s, skip_reports)
+    with showing_progress() as progress:
+        found = read_energy(file, given, partial(progress, "reading"))
+    if as_json:
+        print_json(found.to_json())
+        return
+
+    def shown(value: float | None, scale: float = 1) -> str:
+        return "-" if value is None else f"{scale * value:,.3f}"
+
+    extras = {"mean_ma": "Mean, mA", "reports": "Reports", "reboots": "Reboots", "wraps": "Wraps"}
+    extras = {key: title for key, title in extras.items() if key in found.motes[0].details}
+    rows = (
+        [
+            *(mote.mote, span(mote.duration_s), shown(mote.joules), shown(mote.mean_w, 1000)),
+            shown(mote.radio_on_percent),
+            *(shown(mote.details.get(key)).removesuffix(".000") for key in extras),
+        ]
+        for mote in found.motes
+    )
+    print(f"{len(found.motes):,} mote(s) ({found.format})\n")
+    print_table(("Mote", "Time", "Energy, J", "Power, mW", "Radio on, %", *extras.values()), rows)
+    if all(mote.joules is None for mote in found.motes):
+        print("\nThe file gives no duration, and so no joules without --duration-s.")
+
+
+def init(
+    layout: Annotated[Path, typer.Argument(metavar="LAYOUT", help="A layout or a link trace.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The scenario to write.")],
+    range_m: Annotated[
+        float | None, typer.Option(help="The radios' range; by default one that connects.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace existing files.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Write a commented scenario for a layout, with proposed sites."""
+    from ..starter import init_scenario
+
+    started = init_scenario(layout, out, range_m, force)
+    field, sites_file = started.scenario.network.field, started.sites_file
+    if as_json:
+        counts = {"motes": len(field.motes), "sites": len(field.sites), "range_m": field.range_m}
+        print_json({**counts, "out": str(out), "sites_file": sites_file and str(sites_file)})
+        return
+    links = "measured links" if field.measured else f"a range of {field.range_m:g} m"
+    where = f" in {sites_file}" if sites_file else ""
+    print(f"Wrote {out}: {len(field.motes):,} motes, {links}, {len(field.sites)} sites{where}.")
+    print(f"Next: roamsink compare {shlex.quote(str(out))} --engine model --out results")

@@ -1,0 +1,66 @@
+"""Tells an energy log's format from its content, and reads a file or a folder of them."""
+
+from __future__ import annotations
+
+import logging
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+from ..errors import InputError, some
+from ..files.lines import Lines
+from ..files.text import explained
+from . import contiki, flocklab, oml
+from .log import Assumptions, EnergyLog, MoteEnergy, Reading, flag
+
+log = logging.getLogger(__name__)
+
+_HEAD_LINES = 50
+
+
+def read_energy(
+    path: Path, given: Assumptions | None = None, progress: Callable[[float], None] | None = None
+) -> EnergyLog:
+    """Each mote's energy, from one log or from a folder with a log per mote."""
+    path, reading = Path(path), Reading(given or Assumptions())
+    with explained(path, "list it"):
+        files = sorted(filter(Path.is_file, path.iterdir())) if path.is_dir() else [path]
+
+    def report(done: int, share: float) -> None:
+        if progress is not None:
+            progress((done + share) / len(files))
+
+    found = [_read(Lines(file, partial(report, done)), reading) for done, file in enumerate(files)]
+    formats = sorted({format for format, motes in found if motes})
+    motes = [mote for _, each in found for mote in each]
+    if not motes:
+        damaged = f" ({reading.damaged[0]} is damaged)" if reading.damaged else ""
+        cause = "it holds no Energest, simple-energest, powertrace, OML or FlockLab measurement"
+        raise InputError.at(path, None, f"{cause}{damaged}.")
+    if twice := [name for name, count in Counter(m.mote for m in motes).items() if count > 1]:
+        raise InputError.at(path, None, f"several files have mote {some(twice)}. Name one file.")
+    if all(mote.mean_w is None for mote in motes):
+        cause = "every value is zero, so nothing was measured. Is Energest, or profiling, on?"
+        raise InputError.at(path, None, cause)
+    if silent := [mote.mote for mote in motes if mote.mean_w is None]:
+        log.warning("Mote %s read zero throughout: taken as not measured.", some(silent))
+    if reading.damaged:
+        message = "Skipped %d damaged line(s) or report(s), the first at %s."
+        log.warning(message, reading.damaged_lines, reading.damaged[0])
+    if reading.assumed:
+        flags = " ".join(f"{flag(name)} {value:g}" for name, value in reading.assumed.items())
+        log.warning("The log leaves these unsaid, so a Tmote Sky's are assumed: %s", flags)
+    motes.sort(key=lambda each: (len(each.mote), each.mote))
+    return EnergyLog("+".join(formats), motes, reading.assumed, reading.damaged_lines)
+
+
+def _read(lines: Lines, reading: Reading) -> tuple[str, list[MoteEnergy]]:
+    lines.measure()
+    head = [line for _, line in islice(lines, _HEAD_LINES)]
+    if any(map(oml.SCHEMA.match, head)):
+        return "oml", oml.read(lines, reading)
+    if any(map(flocklab.columns_of, head)):
+        return "flocklab", flocklab.read(lines, reading)
+    return contiki.read(lines, reading)
