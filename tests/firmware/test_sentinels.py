@@ -141,3 +141,10 @@ def test_traffic_classes_are_metered_apart():
 
     assert classes_used("static", 100) == [True, True, False]
     assert classes_used("gmre", np.inf) == [False, True, True]
+
+
+def test_a_sink_takes_any_residual_energy_from_a_partial_poll():
+    sink = Watched(network(line(2), [(0, 0), (30, 0)]), "gmre").node(frames.SINK)
+    survey = sink._pilot.survey
+    survey._note(0, 1, 2**64 - 1, 2, 1, 2)
+    assert survey._found[1] == (2**64 - 1, 2)

@@ -57,7 +57,7 @@ def test_a_layout_reads_the_same_however_it_was_saved(tmp_path, way):
         ("id,x,y\n1,inf,0\n2,1,1\n", "line 2: x 'inf' is not a number"),
         ("id\tx\ty\n1\t1,250\t3\n", "line 2: x '1,250' is ambiguous"),
         ("id;x;y\n1;0,5;1.250\n", "line 2: y '1.250' is ambiguous"),
-        ("id,lat,lon\n1,45.1,5.7\n", "line 1: the header has no column x or y"),
+        ("id,u,v\n1,45.1,5.7\n", "line 1: the header has no column x or y"),
         ("id,x,x,y\n1,2,3,4\n", "line 1: two columns both mean x"),
         ("id,x,y,energy_j\n1,0,0,-5\n", "line 2: energy_j must be above 0"),
         ("id,x,y\n1,1,2\nTotal,1,2\n", "line 3: 'Total' looks like a summary row"),

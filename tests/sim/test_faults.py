@@ -76,6 +76,10 @@ def test_random_fault_schedules_break_no_invariant(first):
     assert list(broken(range(first, first + 12))) == []
 
 
+def test_answers_do_not_circle_and_a_radio_kept_awake_does_not_refill_its_meter():
+    assert list(broken([846, 874])) == []
+
+
 def test_a_schedule_replays_exactly():
     traces = [], []
     for lines in traces:

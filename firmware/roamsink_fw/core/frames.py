@@ -52,7 +52,7 @@ BODY = (
     "<BHHB",  # OFFER: epoch's low byte, site, mote, hops travelled
     "<BHHBBB",  # QUERY: survey, site, motes expected, detour, poll mode, hops travelled
     "<HBHHBBB",  # POLL: asker, nonce, site, motes expected, detour, detour left, poll mode
-    "<HBHQ",  # ANSWER: asker, nonce, mote, residual_uj
+    "<HBHQB",  # ANSWER: asker, nonce, mote, residual_uj, hops travelled
     "<BHQHHHB",  # REPLY: survey, site, residual_uj, weakest mote, heard, expected, hops travelled
     "<BHIHIB",  # REPORT: as DATA
     "<BHIHIB",  # NEWS: as DATA

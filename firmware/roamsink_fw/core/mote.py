@@ -72,8 +72,8 @@ class Mote(Node):
         allowed_fj = self._step_uj * 1_000_000_000 // 6
         self.meter.credit_us = allowed_fj // self._frame_nw
         if config.idle_nw and (self._save_us == NEVER or self._save_us <= now_us):
-            # Short of being jammed, a radio that sends nothing listens for far less than an eighth.
-            quiet_nw = config.idle_nw + config.rx_nw // 8
+            # Neighbours' preambles can keep a radio listening all the time.
+            quiet_nw = config.idle_nw + config.rx_nw
             self._save_us = now_us + max(1_000_000, allowed_fj // quiet_nw)
 
     def log_meter(self, now_us: int, new_epoch: bool = False) -> None:

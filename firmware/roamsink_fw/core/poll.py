@@ -98,7 +98,7 @@ class Responder:
     def clear(self) -> None:
         self._polls = []
 
-    def _find(self, asker: int, nonce: int) -> "list[int] | None":
+    def find(self, asker: int, nonce: int) -> "list[int] | None":
         for poll in self._polls:
             if poll[0] == asker and poll[1] == nonce:
                 return poll
@@ -112,21 +112,16 @@ class Responder:
         if asker == node.address or detour_left < 0:
             return
         spread_us = node.timing.answer_spread_us(expected)
-        poll = self._find(asker, nonce)
+        poll = self.find(asker, nonce)
         if poll is None:
             poll = [asker, nonce, src, -1]
             self._polls = self._polls[1 - _REMEMBERED_POLLS :]
             self._polls.append(poll)
             if counts:
-                answer = (asker, nonce, node.address, self._residual_uj())
+                answer = (asker, nonce, node.address, self._residual_uj(), 1)
                 node.outbox.post(now_us + node.rng.below(spread_us), frames.ANSWER, src, answer)
         if mode == AROUND_SITE and detour_left > poll[3]:
             poll[3] = detour_left
             copy = (asker, nonce, site, expected, detour, detour_left, mode)
             ready_us = now_us + node.rng.below(spread_us)
             node.outbox.post(ready_us, frames.POLL, frames.BROADCAST, copy)
-
-    def pass_on(self, now_us: int, answer: "tuple[int, ...]") -> None:
-        poll = self._find(answer[0], answer[1])
-        if poll is not None:
-            self._node.outbox.post(now_us, frames.ANSWER, poll[2], answer)

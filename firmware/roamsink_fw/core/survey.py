@@ -125,7 +125,7 @@ class Survey:
         self, now_us: int, site: int, residual_uj: int, weakest: int, heard: int, expected: int
     ) -> None:
         self._node.trace.write(now_us, trace.ENERGY, site, residual_uj, weakest, heard, expected)
-        if heard < expected and self._last_uj.get(site, NEVER) < residual_uj:
+        if heard < expected and self._last_uj.get(site, residual_uj) < residual_uj:
             # The weakest mote may be the one that went unheard, and it has not been refilled.
             residual_uj, weakest = self._last_uj[site], -1 - site
         self._last_uj[site] = residual_uj
