@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from roamsink_sim.faults import NO_FAULTS
 from roamsink_sim.network import Mission
+from roamsink_sim.outcome import Outcome
 
 from . import limits
 from .costs import analytic_costs
@@ -29,10 +30,14 @@ from .missions import (
 )
 from .planner import Plan, Problem, any_routing_bound_s, fixed_routing_bound_s, plan_route
 from .planner.plan import DEFAULT_TIME_LIMIT_S
+from .report.provenance import provenance
+from .report.scene import HISTORY, Scene, save
+from .report.story import Stories, Story
 from .results import Result
 from .runs import Progress, Run, count_cores, quiet, rough_gain, run_all, warn_if_long
 from .scenario import Scenario
 from .verdict import Verdict, judge
+from .words import title_of
 
 log = logging.getLogger(__name__)
 
@@ -59,6 +64,10 @@ class Comparison:
     # Where STATIC stays, and the route that OPT follows.
     static_site: str
     plan: Plan | None
+    # Each result's run with the first seed.
+    first_runs: Sequence[Outcome | None] = ()
+    # The command line that gives these results again.
+    flags: Mapping[str, object] | None = None
 
     def ratio(self, result: Result, policy: str) -> float | None:
         """A lifetime over that of one of the paper's policies here, if both are known."""
@@ -101,14 +110,29 @@ class Comparison:
             "static_site": self.static_site,
             "plan": None if self.plan is None else self.plan.to_json(),
             "scenario": self.scenario.settings.model_dump(exclude_none=True),
+            "provenance": provenance("compare", self.scenario, self.flags or {}),
         }
 
     def write(self, folder: Path) -> None:
-        """Save comparison.json and results.csv."""
+        """Save comparison.json, results.csv, and history.json for the report's map."""
         whole = self.to_json()
         write_json(Path(folder) / "comparison.json", whole)
         rows = ([row[column] for column in _CSV_COLUMNS] for row in whole["results"])
         write_csv(Path(folder) / "results.csv", _CSV_COLUMNS, rows)
+        scene = Scene.of(self.scenario)
+        runs = [
+            Story.of(
+                title_of(result.policy, result.routing),
+                scene,
+                run.history,
+                run.path,
+                run.lifetime_s,
+            )
+            for result, run in zip(self.results, self.first_runs, strict=False)
+            if run is not None and run.history is not None
+        ]
+        lifetimes_s = [result.lifetime_s for result in self.results]
+        save(Stories(scene=scene, runs=runs, lifetimes_s=lifetimes_s), Path(folder) / HISTORY)
 
 
 def _over(lifetime_s: float | None, base_s: float | None) -> float | None:
@@ -153,7 +177,9 @@ def compare(
     def runs_of(choice: Choice, mission: Mission) -> list[Run]:
         guess_s = {"static": static_s, "opt": bound_s}.get(choice.policy, 0.75 * bound_s)
         guess_s *= rough_gain("static", choice.routing)
-        return [Run(choice.label, network, mission, each, guess_s) for each in all_seeds]
+        return [
+            Run(choice.label, network, mission, each, guess_s, each == seed) for each in all_seeds
+        ]
 
     # Before planning, which may itself take a while.
     if engine == "emulator":
@@ -184,6 +210,19 @@ def compare(
     progress("bounds", 0.0)
     any_routing_s = any_routing_bound_s(network, time_limit_s)
     static_site = network.field.places.ids[static_place]
+    firsts = {run.label: outcome for run, outcome in outcomes if run.record}
+    flags = {"engine": engine, "policies": ",".join(policies), "routing": routing}
+    numbers = {"seeds": seeds, "seed": seed, "visits": visits or "auto", "time-limit": time_limit_s}
+    first_runs = [firsts.get(each.label) for each in choices]
     return Comparison(
-        scenario, engine, all_seeds, results, bound_s, any_routing_s, static_site, plan
+        scenario,
+        engine,
+        all_seeds,
+        results,
+        bound_s,
+        any_routing_s,
+        static_site,
+        plan,
+        first_runs,
+        flags | numbers,
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,10 @@ from roamsink_sim.outcome import Outcome
 
 from .errors import InputError
 from .missions import best_static_place, check_depth, mission_for, users_policy, warn_if_short_lived
+from .pcap import capturing
 from .planner import Plan
+from .report.provenance import provenance
+from .report.scene import SCENE, Scene, save
 from .results import Result
 from .runs import Progress, Run, quiet, rough_gain, warn_if_long
 from .scenario import Scenario
@@ -47,6 +51,7 @@ def emulate(
     seed: int = 1,
     duration_s: float | None = None,
     plan: Plan | None = None,
+    pcap: Path | None = None,
     progress: Progress = quiet,
 ) -> Emulated:
     """Run until the first mote dies or `duration_s` has passed, writing a trace to `out`."""
@@ -69,8 +74,9 @@ def emulate(
 
     ports = None if out is None else EmulatedPorts(Path(out))
     try:
-        with users_policy():
+        with users_policy(), nullcontext() if pcap is None else capturing(Path(pcap)) as tap:
             emulation = Emulation(network, mission, seed, None if ports is None else ports.write)
+            emulation.medium.tap = tap
             outcome = emulation.run(duration_s, report)
     finally:
         if ports is not None:
@@ -80,5 +86,10 @@ def emulate(
     emulated = Emulated(result, outcome, seed, network.ledger)
     if out is not None:
         settings = scenario.settings.model_dump(exclude_none=True)
-        write_manifest(Path(out), "emulator", scenario=settings, result=emulated.to_json())
+        flags = {"policy": policy, "routing": routing, "seed": seed, "duration": duration_s}
+        made_by = provenance("emulate", scenario, flags)
+        write_manifest(
+            Path(out), "emulator", scenario=settings, result=emulated.to_json(), provenance=made_by
+        )
+        save(Scene.of(scenario, static_s, links=True), Path(out) / SCENE)
     return emulated

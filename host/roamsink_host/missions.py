@@ -25,6 +25,7 @@ from .errors import InputError, known
 from .files.text import read_text
 from .planner import Plan, plan_route
 from .scenario import Scenario
+from .words import label_of
 
 log = logging.getLogger(__name__)
 
@@ -98,10 +99,6 @@ class Choice:
     @property
     def label(self) -> str:
         return label_of(self.policy, self.routing)
-
-
-def label_of(policy: str, routing: str) -> str:
-    return policy if routing == "uniform" or policy == "price" else f"{policy}+{routing}"
 
 
 def choose(text: str, routing: str = "uniform") -> Choice:

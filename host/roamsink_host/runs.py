@@ -44,6 +44,8 @@ class Run:
     seed: int
     # A guess at the emulated time, for ordering runs and for showing progress.
     expected_s: float
+    # Whether to keep a history for the report.
+    record: bool = False
 
     def expected_hops(self) -> float:
         field = self.network.field
@@ -134,8 +136,12 @@ def _run_batch(runs: dict[int, Run], engine: str, board: Path) -> dict[int, Outc
     for index, run in runs.items():
         progress = partial(report, index)
         if engine == "model":
-            outcomes[index] = model_of(run.network).run(run.mission, run.seed, None, progress)
+            outcomes[index] = model_of(run.network).run(
+                run.mission, run.seed, None, progress, record=run.record
+            )
         else:
-            outcomes[index] = Emulation(run.network, run.mission, run.seed).run(None, progress)
+            outcomes[index] = Emulation(run.network, run.mission, run.seed, record=run.record).run(
+                None, progress
+            )
         shares[index] = 1
     return outcomes

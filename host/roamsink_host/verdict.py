@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from roamsink_sim.network import Network
 
-from .missions import label_of
 from .results import Result
+from .words import label_of
 
 # A smaller gain is not worth a rover.
 PAYING_GAIN = 1.1

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .geometry import Floats
+from .history import History
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,8 @@ class Outcome:
     partition_s: float | None = None
     # Under the physical ledger, the share of the time for which each mote's radio was on.
     radio_on_share: Floats | None = None
+    # If the run was asked to keep one.
+    history: History | None = None
 
     @property
     def dropped(self) -> int:

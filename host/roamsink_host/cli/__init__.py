@@ -13,7 +13,17 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, RoamsinkError
-from . import collecting, driving, flashing, importing, planning, reproducing, running, stressing
+from . import (
+    collecting,
+    driving,
+    flashing,
+    importing,
+    planning,
+    reporting,
+    reproducing,
+    running,
+    stressing,
+)
 from .output import Warnings, say_error
 
 app = typer.Typer(
@@ -32,6 +42,7 @@ for command in (
     importing.layout,
     importing.energy,
     importing.init,
+    reporting.report,
     reproducing.paper,
     stressing.stress,
     flashing.flash,

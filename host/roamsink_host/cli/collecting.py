@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import InputError
+from ..words import span
 from .options import AsJson, Overrides, load
-from .output import print_json, print_table, showing_progress, span
+from .output import print_json, print_table, showing_progress
 
 if TYPE_CHECKING:
     from ..boards.collect import Collection

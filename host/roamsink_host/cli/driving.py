@@ -10,8 +10,9 @@ from typing import Annotated
 import typer
 
 from ..errors import RoamsinkError
+from ..words import span
 from .options import AsJson, Overrides, ScenarioName, load
-from .output import print_json, print_table, span
+from .output import print_json, print_table
 
 
 def _set_by_signals() -> threading.Event:

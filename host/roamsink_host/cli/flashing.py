@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..words import span
 from .options import POLICY_HELP, AsJson, Overrides, PlanFile, Routing, ScenarioName, Seed, load
-from .output import print_json, print_table, say_error, showing_progress, span
+from .output import print_json, print_table, say_error, showing_progress
 
 if TYPE_CHECKING:
     from ..flashing import Flashed

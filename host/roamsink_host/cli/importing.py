@@ -9,9 +9,10 @@ from typing import Annotated, Any
 
 import typer
 
+from ..words import span
 from . import options
 from .options import AsJson
-from .output import print_json, print_table, showing_progress, span
+from .output import print_json, print_table, showing_progress
 
 File = Annotated[Path, typer.Argument(metavar="FILE")]
 

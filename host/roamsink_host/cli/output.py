@@ -40,16 +40,6 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int 
         print("  ".join(cells).rstrip())
 
 
-def span(seconds: float | None) -> str:
-    """A length of time in a unit that suits it."""
-    if seconds is None:
-        return "-"
-    for unit, unit_s in (("days", 86_400), ("h", 3_600), ("min", 60)):
-        if seconds >= 2 * unit_s:
-            return f"{seconds / unit_s:,.1f} {unit}"
-    return f"{seconds:.3g} s" if seconds >= 1 else f"{seconds * 1000:.0f} ms"
-
-
 @contextmanager
 def showing_progress() -> Iterator[Callable[[str, float], None]]:
     """Bars on a terminal; elsewhere a line now and then, which suits a log file."""

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import InputError
+from ..words import span
 from . import options
 from .options import (
     AsJson,
@@ -21,7 +22,7 @@ from .options import (
     load,
     visits_allowed,
 )
-from .output import print_json, print_table, showing_progress, showing_time, span
+from .output import print_json, print_table, showing_progress, showing_time
 
 
 def costs(
@@ -111,6 +112,10 @@ def plan(
             help="Save the route: .plan, .waypoints, .geojson, .tcl (ns-2) or .dat (Cooja).",
         ),
     ] = None,
+    sink_node: Annotated[
+        int | None,
+        typer.Option(min=0, help="The sink's index in ns-2 or Cooja; after the motes by default."),
+    ] = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
@@ -160,4 +165,4 @@ def plan(
     if out is not None:
         write_json(out, found.to_json())
     for mission in missions or ():
-        write_mission(loaded, found, mission)
+        write_mission(loaded, found, mission, sink_node)

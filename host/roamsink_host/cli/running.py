@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..words import delivered_share, span, title_of
 from .options import (
     POLICY_HELP,
     AsJson,
@@ -22,7 +22,7 @@ from .options import (
     load,
     visits_allowed,
 )
-from .output import print_json, print_table, showing_progress, span
+from .output import print_json, print_table, showing_progress
 
 if TYPE_CHECKING:
     from ..compare import Comparison
@@ -42,7 +42,7 @@ def compare(
     visits: Visits = "1",
     time_limit: TimeLimit = 40,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Save comparison.json and results.csv.")
+        Path | None, typer.Option(metavar="DIR", help="Save the results, for `report` too.")
     ] = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
@@ -80,6 +80,9 @@ def emulate(
     scenario: ScenarioName = "demo",
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the trace here.")] = None,
     plan: PlanFile = None,
+    pcap: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save every frame on the air.")
+    ] = None,
     routing: Routing = "uniform",
     seed: Seed = 1,
     duration: Annotated[
@@ -103,6 +106,7 @@ def emulate(
             seed=seed,
             duration_s=duration,
             plan=route,
+            pcap=pcap,
             progress=progress,
         )
     if as_json:
@@ -130,10 +134,7 @@ def emulate(
 
 
 def _name(result: Result) -> str:
-    from ..missions import label_of
-
-    label = label_of(result.policy, result.routing)
-    return label.rpartition(":")[2] if ":" in label else label.upper().replace("+PRICED", "+priced")
+    return title_of(result.policy, result.routing)
 
 
 def _dropped(result: Result) -> str:
@@ -209,6 +210,5 @@ def _row(comparison: Comparison, result: Result) -> list[str]:
         "-" if gain is None else f"{gain:.2f}x",
         *("-" if each is None else f"{100 * each:.0f} %" for each in shares),
         span(result.latency_s),
-        # Rounded down, so that 100 % means all.
-        f"{math.floor(10_000 * result.delivered / ended) / 100:g} %" if ended else "-",
+        delivered_share(result.delivered, ended),
     ]

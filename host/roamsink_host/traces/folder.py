@@ -67,7 +67,7 @@ def raw_files(path: Path) -> list[Path]:
         raise InputError.at(path / MANIFEST, None, cause)
     raw = path / "raw" if (path / "raw").is_dir() else path
     with explained(raw, "list it"):
-        return sorted(file for file in raw.iterdir() if file.is_file() and file.name != MANIFEST)
+        return sorted(file for file in raw.iterdir() if file.is_file() and file.suffix != ".json")
 
 
 class EmulatedPorts:

@@ -62,7 +62,7 @@ def export_readings(
     return Exported(rows.readings, len(rows.seen), rows.duplicates, reader.records, reader.damaged)
 
 
-class _Seen:
+class Seen:
     """One mote's readings, at a bit each. A sink that reboots forgets, and logs some again."""
 
     def __init__(self) -> None:
@@ -83,7 +83,7 @@ class _Rows:
         self._reader = reader
         self._field: bytes | None = None
         self.ids: dict[int, str] = {}
-        self.seen: dict[int, _Seen] = defaultdict(_Seen)
+        self.seen: dict[int, Seen] = defaultdict(Seen)
         self.readings = 0
         self.duplicates = 0
         if scenario is not None:

@@ -15,8 +15,10 @@ from ..files.text import replacing, write_json
 from ..geo import Origin
 from ..planner.plan import Plan
 from ..scenario import Scenario
+from . import mobility
 
-SUFFIXES = (".plan", ".waypoints", ".txt")
+_SIMULATORS = {".tcl": mobility.ns2, ".scen": mobility.ns2, ".dat": mobility.cooja}
+SUFFIXES = (".plan", ".waypoints", ".txt", ".geojson", *_SIMULATORS)
 # 23 days: below 2^31 ms, and exact as a 32-bit float.
 MAX_DELAY_S = 2_000_000
 # MAVLink counts a mission's items in 16 bits, and home is one of them.
@@ -43,21 +45,39 @@ class _Item(NamedTuple):
 def check_mission(scenario: Scenario, path: Path) -> None:
     """Raises InputError if `write_mission` could not write this file, whatever the plan."""
     if path.suffix.lower() not in SUFFIXES:
-        cause = "a mission's name must end in .plan (QGroundControl), .waypoints or .txt (WPL 110)."
+        cause = (
+            "a mission's name must end in .plan (QGroundControl), .waypoints or .txt (WPL 110), "
+            ".geojson, .tcl or .scen (ns-2), or .dat (Cooja)."
+        )
         raise InputError.at(path, None, cause)
     if path.is_dir():
         raise InputError.at(path, None, "this is a folder. Name a file for the mission.")
-    Origin.of(scenario)
+    if path.suffix.lower() not in _SIMULATORS:
+        Origin.of(scenario)
 
 
-def write_mission(scenario: Scenario, plan: Plan, path: Path) -> None:
-    """Write the route in the format that the suffix names. Home is the first stop."""
+def write_mission(scenario: Scenario, plan: Plan, path: Path, node: int | None = None) -> None:
+    """Write the route in the format that the suffix names. Home is the first stop.
+
+    In a simulator the sink is `node`, counted from 0: by default, the one after the motes.
+    """
     check_mission(scenario, path)
     if not plan.route:
         raise RoamsinkError(f"{path}: not written, since the plan has no route.")
+    suffix, network = path.suffix.lower(), scenario.network
+    if suffix in _SIMULATORS:
+        node = len(network.field.motes) if node is None else node
+        with replacing(path) as file:
+            file.writelines(
+                f"{line}\n" for line in _SIMULATORS[suffix](plan, network.speed_mps, node)
+            )
+        return
+    if suffix == ".geojson":
+        write_json(path, mobility.geojson(plan, network.speed_mps, Origin.of(scenario)))
+        return
     items = _items(Origin.of(scenario), plan, path)
     home = items[0].params[4:]
-    if path.suffix.lower() == ".plan":
+    if suffix == ".plan":
         write_json(path, _qgc_plan(items, home, scenario.network.speed_mps))
         return
     with replacing(path) as file:

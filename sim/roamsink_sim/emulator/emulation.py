@@ -26,6 +26,7 @@ from .events import Events
 from .flash import Flash, PowerCut
 from .injector import Injector
 from .physical import medium_for
+from .recorder import Recorder
 from .rover import Rover
 from .tally import Probe, Reading, Tally
 
@@ -43,7 +44,13 @@ class Emulation:
     """One seeded run. Boards are known by their radio address."""
 
     def __init__(
-        self, network: Network, mission: Mission, seed: int = 1, serial: Serial | None = None
+        self,
+        network: Network,
+        mission: Mission,
+        seed: int = 1,
+        serial: Serial | None = None,
+        *,
+        record: bool = False,
     ) -> None:
         self.network = network
         self._mission = mission
@@ -76,6 +83,7 @@ class Emulation:
         self.flashes = {address: Flash() for address in self._provisioning}
         self.injector = Injector(self, seed)
         self.boards: dict[int, Board] = {}
+        self._recorder = Recorder(self) if record else None
         for address in self._provisioning:
             self.power_on(address)
 
@@ -92,6 +100,8 @@ class Emulation:
             return
         board = Board(self.events, node, radio.clock_rate, partial(self._on_empty, address), on_cut)
         radio.listener = self.boards[address] = board
+        if self._recorder is not None:
+            self._recorder.on_power_on(address)
         radio.reset()
 
     def _boot(self, address: int) -> Node:
@@ -107,6 +117,8 @@ class Emulation:
         return Sink(config, radio, rng, store, log, policy, self.rover)
 
     def power_off(self, address: int) -> None:
+        if self._recorder is not None:
+            self._recorder.on_power_off(address)
         board = self.boards.pop(address, None)
         if board is not None:
             board.power_off()
@@ -205,6 +217,7 @@ class Emulation:
             tenth_dead_s=self.deaths.tenth_dead_s,
             partition_s=self.deaths.partition_s,
             radio_on_share=self.medium.on_shares(self.addresses),
+            history=None if self._recorder is None else self._recorder.history(),
         )
 
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from roamsink_fw.core import trace
 
+from ..history import LATENCY_BINS, Deliveries, latency_bin
 from .events import Events
 
 # Origin, the low byte of its boot count, and sequence.
@@ -21,6 +22,8 @@ class Tally:
         self.delivered = 0
         self.delivered_twice = 0
         self.latency_sum_us = 0
+        self.by_origin: dict[int, Deliveries] = defaultdict(Deliveries)
+        self.latencies = [0] * LATENCY_BINS
         self._born_us: dict[Reading, int] = {}
         # A drop is final only at the end: another copy of the reading may still get through.
         self._drops: dict[Reading, str] = {}
@@ -28,6 +31,7 @@ class Tally:
 
     def made(self, reading: Reading) -> None:
         self.generated += 1
+        self.by_origin[reading[0]].generated += 1
         self._born_us[reading] = self._events.now_us
 
     def got(self, reading: Reading) -> None:
@@ -36,7 +40,10 @@ class Tally:
             self.delivered_twice += 1
             return
         self.delivered += 1
-        self.latency_sum_us += self._events.now_us - born_us
+        latency_us = self._events.now_us - born_us
+        self.latency_sum_us += latency_us
+        self.by_origin[reading[0]].note(self._events.now_us / 1e6, latency_us / 1e6)
+        self.latencies[latency_bin(latency_us / 1e6)] += 1
         self._drops.pop(reading, None)
 
     def dropped(self, reading: Reading, reason: str) -> None:

@@ -1,29 +1,23 @@
-"""Runs a lifetime on rates: the firmware's policy decides, and each stay is charged at once."""
+"""The flow model of one network: what its runs share."""
 
 from __future__ import annotations
 
 import math
-import random
 from collections.abc import Callable
 from functools import cache
 
-import numpy as np
-
-from roamsink_fw.core import prices, timing
-from roamsink_fw.core.policies import Situation
+from roamsink_fw.core import timing
 from roamsink_fw.core.sink_config import SinkConfig
 
-from .. import geometry, provision
-from ..geometry import Floats, Ints
+from .. import provision
+from ..geometry import Floats
 from ..network import Mission, Network
 from ..outcome import Outcome
-from ..steering import policy_for
 from . import power
 from .cheapest import Cheapest
 from .control import Control
+from .life import Life
 from .loads import uniform_routes
-
-_DECISIONS_PER_REPORT = 200
 
 
 class FlowModel:
@@ -65,196 +59,14 @@ class FlowModel:
         seed: int = 1,
         duration_s: float | None = None,
         progress: Callable[[float, float], None] | None = None,
+        *,
+        record: bool = False,
     ) -> Outcome:
         """Run to the first death, or for `duration_s`."""
         outcome = self._repeatable.get((mission, duration_s))
-        if outcome is None:
-            life = _Life(self, mission, seed, duration_s or math.inf)
+        if outcome is None or (record and outcome.history is None):
+            life = Life(self, mission, seed, duration_s or math.inf, record)
             outcome = life.live(progress)
             if life.drew_nothing():
                 self._repeatable[mission, duration_s] = outcome
         return outcome
-
-
-class _Life:
-    def __init__(self, model: FlowModel, mission: Mission, seed: int, end_s: float) -> None:
-        self._model = model
-        self._network = model.network
-        self._config = model.sink_config(mission)
-        self._policy = policy_for(mission, self._config, seed)
-        self._own_policy = mission.source is not None
-        self._first_draws = dict(vars(self._policy.rng))
-        self._random = random.Random(seed)
-        self._end_s = end_s
-        self._now_s = 0.0
-        self._left_j = model.network.energy_j.astype(float)
-        self._dead: int | None = None
-        self._hops = self._held_s = 0.0
-        self._path: list[tuple[float, int]] = []
-        # The motes whose energy counts for each site that the sink asks about.
-        self._watched: dict[int, Ints] = {}
-        self._site = mission.start
-        self._flooded_s = 0.0
-        self._power_w, self._hops_per_s = np.zeros(len(self._left_j)), 0.0
-
-    def drew_nothing(self) -> bool:
-        """Whether every other seed would give this same run."""
-        drew = self._own_policy or self._network.site_energy != "site"
-        return not drew and vars(self._policy.rng) == self._first_draws
-
-    def _prices(self) -> Floats:
-        """The firmware's, in floating point and with the dearest at 1."""
-        battery_j = self._network.energy_j
-        level = np.maximum(self._left_j, 0) / battery_j + prices.FLOOR / prices.LEVELS
-        cheapness = level**prices.POWER * battery_j
-        found: Floats = cheapness.min() / cheapness
-        return found
-
-    def _over(self) -> bool:
-        return self._dead is not None or self._now_s >= self._end_s
-
-    def _spend(self, cost_j: Floats, duration_s: float = 0.0) -> float:
-        """Spend evenly over `duration_s`. Returns the share of it that passed before the end."""
-        if self._over():
-            return 0.0
-        share = min(1.0, (self._end_s - self._now_s) / duration_s) if duration_s else 1.0
-        need = cost_j / self._left_j
-        weakest = int(need.argmax())
-        if need[weakest] * share >= 1:
-            share, self._dead = float(1 / need[weakest]), weakest
-        self._left_j -= cost_j * share
-        self._now_s = min(self._now_s + duration_s * share, self._end_s)
-        return share
-
-    def _collect(self, duration_s: float, upkeep_j: Floats | float = 0.0) -> None:
-        """Deliver `duration_s` of everyone's readings along the present routes."""
-        cost_j = self._power_w * duration_s + upkeep_j
-        self._hops += self._spend(cost_j, duration_s) * duration_s * self._hops_per_s
-
-    def _wait(self, duration_s: float) -> None:
-        control, since_s = self._model.control, max(0.0, self._now_s - self._flooded_s)
-        upkeep_j = control.trickle_j(since_s + duration_s, self._config.priced)
-        upkeep_j -= control.trickle_j(since_s, self._config.priced)
-        if self._network.report_meters:
-            period_s = provision.meter_period_s(self._network)
-            reports = (since_s + duration_s) // period_s - since_s // period_s
-            upkeep_j += reports * self._model.report_j(self._site)
-        self._collect(duration_s, upkeep_j)
-
-    def _stay(self, stay_us: int | None) -> None:
-        """None is to the end."""
-        while not self._over() and (wait_us := self._config.next_refresh_us(stay_us)):
-            self._wait(wait_us / 1e6)
-            self._flood()
-            stay_us = stay_us and stay_us - wait_us
-        if stay_us is not None:
-            self._wait(stay_us / 1e6)
-        elif not self._over():
-            ample_s = 2 / float((self._power_w / self._left_j).max())
-            self._wait(min(ample_s, self._end_s - self._now_s))
-
-    def _flood(self, away_s: float = 0.0) -> None:
-        """The sink announces that it is here, after `away_s` during which packets were held."""
-        if self._over():
-            return
-        model, site, priced = self._model, self._site, self._config.priced
-        if priced:
-            routes = model.cheapest.routes(self._prices(), site, self._network.packets_per_s)
-            self._power_w = model.tariff(True).power_w(routes)
-            self._hops_per_s = float(routes.loads.sum())
-        else:
-            self._power_w, self._hops_per_s = model.uniform(site)
-        self._collect(away_s)
-        self._flooded_s = self._now_s
-        self._spend(
-            (timing.PRICED_COPIES if priced else timing.ARRIVAL_COPIES) * model.flood_j[:, site]
-        )
-        if self._network.report_meters:
-            self._spend((2 if away_s else 1) * model.report_j(site))
-        if self._policy.needs_energy:
-            self._spend(model.sentinel_j(site)[0])
-            field = self._network.field
-            self._watched = {other: self._watch(other) for other in field.adjacent(site)}
-            self._watched[site] = field.around[site]
-
-    def _watch(self, site: int) -> Ints:
-        field = self._network.field
-        around = field.around[site]
-        if self._network.site_energy == "site":
-            return around
-        hops = field.hops[self._site, around]
-        sentinel = self._random.choice(around[hops == hops.min()].tolist())
-        return np.array([sentinel, *geometry.neighbours(field.links, sentinel)])
-
-    def _survey(self) -> dict[int, int]:
-        self._spend(self._model.sentinel_j(self._site)[1])
-        left_uj = (self._left_j * 1e6).round().astype(np.int64)
-        return {site: int(left_uj[motes].min()) for site, motes in self._watched.items()}
-
-    def _appraise(self, sites: list[int]) -> dict[int, int]:
-        """As the sink would, if it knew every link and price."""
-        costs = self._model.cheapest.costs(self._prices(), sites) @ self._network.packets_per_s
-        return dict(zip(sites, (costs / costs.max() * 1e9).astype(int).tolist(), strict=True))
-
-    def _move(self, target: int) -> None:
-        times = self._model.control.timing
-        self._spend(timing.DEPARTURE_COPIES * self._model.flood_j[:, self._site])
-        away_s = times.departure_us / 1e6 + self._network.travel_s(self._site, target)
-        self._held_s += (away_s + times.settle_us / 1e6) ** 2 / 2
-        self._site = target
-        self._flood(away_s)
-        if not self._over():
-            self._path.append((self._now_s, target))
-
-    def _decide(self, situation: Situation) -> None:
-        policy = self._policy
-        if policy.needs_energy:
-            situation.energy_uj = self._survey()
-        if self._over():
-            return
-        if policy.needs_costs:
-            situation.cost = self._appraise([*situation.adjacent, self._site])
-        if (target := policy.next_site(situation)) != self._site:
-            self._move(target)
-        elif self._config.prices_are_stale(round((self._now_s - self._flooded_s) * 1e6)):
-            self._flood()
-
-    def live(self, progress: Callable[[float, float], None] | None) -> Outcome:
-        network, times = self._network, self._model.control.timing
-        self._path.append((0.0, self._site))
-        self._flood()
-        decisions = 0
-        while not self._over():
-            adjacent = network.field.adjacent(self._site)
-            situation = Situation(self._site, adjacent, len(self._path) - 1)
-            stay_us = self._policy.stay_us(situation)
-            surveys = self._policy.needs_energy
-            ready_us = times.offers_us(len(adjacent)) if surveys else times.arrival_us
-            self._stay(None if stay_us is None else max(stay_us, self._config.t_min_us, ready_us))
-            self._decide(situation)
-            decisions += 1
-            if progress is not None and not decisions % _DECISIONS_PER_REPORT:
-                progress(self._now_s, float(1 - (self._left_j / network.energy_j).min()))
-        return self._outcome()
-
-    def _outcome(self) -> Outcome:
-        model, network, dead = self._model, self._network, self._dead
-        made = float(network.packets_per_s.sum()) * self._now_s
-        latency_s = None
-        if made:
-            latency_s = self._hops / made * model.hop_s + self._held_s / self._now_s
-            # The last hop ends before its ACK, and does not wait for the sink to wake.
-            latency_s -= model.ack_s + network.wake_s / 2
-        return Outcome(
-            lifetime_s=None if dead is None else self._now_s,
-            duration_s=self._now_s,
-            first_dead=None if dead is None else network.field.motes.ids[dead],
-            latency_s=latency_s,
-            generated=round(made),
-            delivered=round(made),
-            queued=0,
-            drops={},
-            hops=round(self._hops),
-            used_j=network.energy_j - self._left_j,
-            path=self._path,
-        )

@@ -1,0 +1,180 @@
+// Draws the map. Users' text only ever goes through textContent and setAttribute.
+"use strict";
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent);
+const chosen = () => Number(byId("run")?.value ?? 0);
+const MARGIN_PX = 22;
+const RECENT_MOVES = 4;
+const POINTING_PX = 18;
+
+for (const link of document.querySelectorAll("a.save")) {
+  link.href = link.closest("figure").querySelector("img").src;
+}
+
+function unpack(text) {
+  const bytes = atob(text);
+  const word = (_, at) => bytes.charCodeAt(2 * at) | (bytes.charCodeAt(2 * at + 1) << 8);
+  return Array.from({ length: bytes.length / 2 }, word);
+}
+
+function span(seconds) {
+  const units = [["years", 31557600], ["days", 86400], ["h", 3600], ["min", 60]];
+  const [unit, unitS] = units.find((each) => seconds >= 2 * each[1]) ?? ["s", 1];
+  return `${(seconds / unitS).toFixed(1)} ${unit}`;
+}
+
+function colour(left) {
+  if (left === data.none) return "white";
+  const at = (left / data.full) * (data.ramp.length - 1);
+  const low = Math.min(Math.floor(at), data.ramp.length - 2);
+  const channel = (stop, start) => parseInt(data.ramp[stop].slice(start, start + 2), 16);
+  const mix = (start) => channel(low, start) * (low + 1 - at) + channel(low + 1, start) * (at - low);
+  return `rgb(${[1, 3, 5].map((start) => Math.round(mix(start)))})`;
+}
+
+function add(tag, attributes) {
+  const element = document.createElementNS(byId("map").namespaceURI, tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  return byId("map").appendChild(element);
+}
+
+function extent(axis) {
+  const values = [...data.motes_xy_m, ...data.places_xy_m].map((point) => point[axis]);
+  const low = values.reduce((a, b) => Math.min(a, b));
+  return [low, values.reduce((a, b) => Math.max(a, b)) - low];
+}
+
+// Laid out in pixels, so that marks keep their size on any screen.
+function build() {
+  const [[westM, widthM], [southM, depthM]] = [extent(0), extent(1)];
+  const width = byId("stage").clientWidth;
+  const tallest = Math.max(260, Math.min(640, innerHeight - 220));
+  const fit = (sizePx, sizeM) => (sizePx - 2 * MARGIN_PX) / (sizeM || 1e-3);
+  const scale = Math.min(fit(width, widthM), fit(tallest, depthM));
+  const height = depthM * scale + 3 * MARGIN_PX;
+  const place = ([xM, yM]) => [
+    (width - widthM * scale) / 2 + (xM - westM) * scale,
+    MARGIN_PX + (southM + depthM - yM) * scale,
+  ];
+  byId("map").replaceChildren();
+  byId("map").setAttribute("viewBox", `0 0 ${width} ${height}`);
+  const view = { motes: data.motes_xy_m.map(place), places: data.places_xy_m.map(place) };
+  const spacing = Math.sqrt((Math.max(widthM * scale, 60) * height) / view.motes.length);
+  const radius = Math.max(1.5, Math.min(8, spacing / 4));
+  view.routes = add("path", { class: "routes" });
+  view.trail = add("path", { class: "trail" });
+  view.recent = add("path", { class: "trail recent" });
+  const side = 2 * radius + 4;
+  for (const [x, y] of view.places) {
+    add("rect", { class: "site", x: x - side / 2, y: y - side / 2, width: side, height: side });
+  }
+  view.dots = view.motes.map(([cx, cy], row) =>
+    add("circle", { class: "mote", cx, cy, r: radius, "data-mote": data.motes[row] }),
+  );
+  view.sink = add("path", { class: "sink", d: "M0 -10 10 0 0 10 -10 0Z" });
+  const barM = 10 ** Math.floor(Math.log10(width / 3 / scale));
+  add("path", { class: "site", d: `M8 ${height - 14}v6h${barM * scale}v-6` });
+  add("text", { x: 14 + barM * scale, y: height - 7 }).textContent = `${barM} m`;
+  return view;
+}
+
+function draw(view) {
+  const run = data.runs[chosen()];
+  const frame = run.frames[byId("time").value];
+  const stops = run.path.filter(([timeS], at) => !at || timeS <= frame.time_s).map((stop) => stop[1]);
+  const site = stops.at(-1);
+  const ends = unpack(run.routes[frame.routes]);
+  const line = (points) => (points.length ? `M${points.join("L")}` : "");
+  view.left = unpack(frame.left);
+  view.dots.forEach((dot, row) => dot.setAttribute("fill", colour(view.left[row])));
+
+  const links = [];
+  for (let at = 0; at < ends.length && byId("routes").checked; at += 2) {
+    const parent = ends[at + 1] === data.none ? view.places[site] : view.motes[ends[at + 1]];
+    if (parent) links.push(line([view.motes[ends[at]], parent]));
+  }
+  view.routes.setAttribute("d", links.join(""));
+  const trail = byId("trail").checked ? stops.map((each) => view.places[each]) : [];
+  view.trail.setAttribute("d", line(trail));
+  view.recent.setAttribute("d", line(trail.slice(-RECENT_MOVES - 1)));
+  view.sink.setAttribute("transform", `translate(${view.places[site] ?? "-99 -99"})`);
+
+  const least = view.left.reduce((a, b) => Math.min(a, b));
+  const facts = [`After ${span(frame.time_s)}`];
+  if (stops.length) facts.push(`sink at site ${data.places[site]}, ${stops.length - 1} moves so far`);
+  if (least !== data.none) {
+    facts.push(`weakest mote ${data.motes[view.left.indexOf(least)]}, ${percent(least)} left`);
+  }
+  byId("moment").textContent = facts.join(" · ");
+  byId("time").setAttribute("aria-valuetext", facts[0]);
+}
+
+const percent = (left) => `${((100 * left) / data.full).toFixed(1)} %`;
+
+function describe(view, row) {
+  const left = view.left[row];
+  const leftJ = ((data.battery_j[row] * left) / data.full).toPrecision(3);
+  const energy = left === data.none ? "no meter" : `${Number(leftJ)} J left (${percent(left)})`;
+  return `Mote ${data.motes[row]}: ${energy}`;
+}
+
+// Motes may be stacked, so everything at the nearest point is named.
+function point(view, event) {
+  const box = byId("map").getBoundingClientRect();
+  const [x, y] = [event.clientX - box.left, event.clientY - box.top];
+  const away = (points) => points.map((each) => Math.hypot(each[0] - x, each[1] - y));
+  const [motes, places] = [away(view.motes), away(view.places)];
+  const least = [...motes, ...places].reduce((a, b) => Math.min(a, b));
+  const near = (each) => each.flatMap((px, row) => (px <= least + 3 ? [row] : []));
+  const lines = [
+    ...near(motes).slice(0, 8).map((row) => describe(view, row)),
+    ...near(places).map((row) => `Site ${data.places[row]}`),
+  ];
+  const tooltip = byId("tooltip");
+  tooltip.hidden = least > POINTING_PX;
+  tooltip.textContent = lines.join("\n");
+  tooltip.style.left = "0";
+  tooltip.style.left = `${Math.max(0, Math.min(x + 12, box.width - tooltip.offsetWidth - 1))}px`;
+  tooltip.style.top = `${y > 60 ? y - tooltip.offsetHeight - 12 : y + 18}px`;
+}
+
+function start() {
+  const slider = byId("time");
+  let view = build();
+  let player = null;
+  const stop = () => {
+    clearInterval(player);
+    player = null;
+    byId("play").textContent = "Play";
+  };
+  const choose = () => {
+    for (const part of document.querySelectorAll("[data-run]")) {
+      part.hidden = Number(part.dataset.run) !== chosen();
+    }
+    slider.max = data.runs[chosen()].frames.length - 1;
+    slider.value = slider.max;
+    draw(view);
+  };
+  byId("run")?.addEventListener("change", choose);
+  for (const id of ["time", "routes", "trail"]) byId(id).addEventListener("input", () => draw(view));
+  for (const kind of ["pointermove", "pointerdown"]) {
+    byId("map").addEventListener(kind, (event) => point(view, event));
+  }
+  byId("map").addEventListener("pointerleave", (event) => {
+    if (event.pointerType === "mouse") byId("tooltip").hidden = true;
+  });
+  byId("play").addEventListener("click", () => {
+    if (player !== null) return stop();
+    if (slider.value === slider.max) slider.value = 0;
+    byId("play").textContent = "Pause";
+    player = setInterval(() => {
+      slider.stepUp();
+      draw(view);
+      if (slider.value === slider.max) stop();
+    }, 150);
+  });
+  addEventListener("resize", () => draw((view = build())));
+  choose();
+}
+
+if (data) start();

@@ -1,0 +1,147 @@
+"""Puts the page together, and saves its figures and tables."""
+
+from __future__ import annotations
+
+import json
+import re
+from base64 import b64encode
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from ..files.tables import csv_text
+from ..files.text import drafting, refuse_to_overwrite, replacing
+from ..runs import Progress, quiet
+from ..scenario import Scenario
+from . import figures, tables
+from .story import FULL, NONE, Story
+from .subject import Subject, read_subject
+
+# The CSV files have every row.
+_ROWS_SHOWN = 500
+
+
+@dataclass(frozen=True)
+class Report:
+    answer: str
+    # The page, then any figures and tables.
+    files: list[Path]
+
+
+def write_report(
+    path: Path,
+    out: Path,
+    scenario: Scenario | None = None,
+    exports: Path | None = None,
+    progress: Progress = quiet,
+) -> Report:
+    """Write the page for a saved comparison or a trace, and its figures and tables to `exports`.
+
+    A trace from boards needs the `scenario` that they were flashed with for its map and energies.
+    """
+    path, out = Path(path), Path(out)
+    subject = read_subject(path, scenario, partial(progress, "reading"))
+    refuse_to_overwrite(out, *subject.inputs)
+    parts = _Parts(None if exports is None else Path(exports))
+    with figures.styled():
+        lifetimes = parts.add(tables.lifetimes(subject), figures.lifetimes(subject))
+        latency = parts.add(tables.latency(subject.stories), figures.latency(subject))
+        runs = []
+        for number, story in enumerate(subject.stories, 1):
+            runs.append(_run(subject, story, number, parts))
+            progress("drawing", number / len(subject.stories))
+    environment = Environment(
+        loader=PackageLoader(__package__, "assets"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = environment.get_template("page.html").render(
+        subject=subject,
+        lifetimes=lifetimes,
+        latency=latency,
+        runs=runs,
+        best=max(range(len(runs)), key=lambda at: subject.stories[at].duration_s, default=0),
+        rows_shown=_ROWS_SHOWN,
+        ramp=figures.RAMP,
+        map=_map_data(subject),
+        settings=_toml(subject.settings),
+    )
+    with replacing(out) as file:
+        file.write(page)
+    return Report(subject.answer, [out, *parts.files])
+
+
+class _Parts:
+    def __init__(self, folder: Path | None) -> None:
+        self._folder = folder
+        self.files: list[Path] = []
+
+    def _save(self, name: str, data: bytes) -> None:
+        if self._folder is not None:
+            self.files.append(self._folder / name)
+            with drafting(self.files[-1]) as draft:
+                draft.write_bytes(data)
+
+    def export(self, name: str, figure: Figure | None) -> None:
+        if figure is not None and self._folder is not None:
+            for format in figures.FORMATS:
+                self._save(f"{name}.{format}", figures.render(figure, format))
+
+    def add(self, table: tables.Table, figure: Figure | None, prefix: str = "") -> dict[str, Any]:
+        """What the template needs to show a table and its figure, and to offer both as files."""
+        name, csv, svg = prefix + table.name, None, None
+        if table.rows:
+            data = csv_text([column.key for column in table.columns], table.rows).encode()
+            self._save(f"{name}.csv", data)
+            csv = _data_url("text/csv;charset=utf-8", data)
+        if figure is not None:
+            self.export(name, figure)
+            svg = _data_url("image/svg+xml", figures.render(figure, "svg"))
+        return {"name": name, "table": table, "csv": csv, "svg": svg}
+
+
+def _data_url(kind: str, data: bytes) -> str:
+    return f"data:{kind};base64,{b64encode(data).decode()}"
+
+
+def _run(subject: Subject, story: Story, number: int, parts: _Parts) -> dict[str, Any]:
+    slug = re.sub(r"[^a-z0-9]+", "-", story.title.lower()).strip("-")[:40]
+    scene, prefix = subject.scene, f"{number}-{slug}-" if len(subject.stories) > 1 else ""
+    run = {"story": story, "motes": parts.add(tables.motes(story), None, prefix)}
+    if scene is not None:
+        run["stays"] = parts.add(tables.stays(story, scene), figures.stays(story, scene), prefix)
+        run["weakest"] = parts.add(tables.weakest(story), figures.weakest(story), prefix)
+        parts.export(f"{prefix}map", figures.field_map(story, scene))
+    return run
+
+
+def _map_data(subject: Subject) -> dict[str, Any] | None:
+    if subject.scene is None or not subject.stories:
+        return None
+    shown = {"motes", "motes_xy_m", "battery_j", "places", "places_xy_m"}
+    runs = [story.model_dump(include={"path", "frames", "routes"}) for story in subject.stories]
+    codes = {"full": FULL, "none": NONE, "ramp": figures.RAMP}
+    return {**subject.scene.model_dump(include=shown), "runs": runs, **codes}
+
+
+def _toml(settings: dict[str, Any]) -> str:
+    def value(item: Any) -> str:
+        if isinstance(item, dict):
+            return "{" + ", ".join(f"{key} = {value(each)}" for key, each in item.items()) + "}"
+        if isinstance(item, list):
+            return "[" + ", ".join(map(value, item)) + "]"
+        return json.dumps(item, ensure_ascii=False)
+
+    lines = []
+    for name, section in settings.items():
+        if not isinstance(section, dict):
+            lines.append(f"{name} = {value(section)}")
+        elif any(section.values()):
+            lines += ["", f"[{name}]", *(f"{key} = {value(each)}" for key, each in section.items())]
+    return "\n".join(lines)

@@ -1,0 +1,233 @@
+"""What a report is about: a saved comparison or a trace, read and summed up in a sentence."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from ..costs import analytic_costs
+from ..errors import InputError, some
+from ..missions import best_static_place
+from ..planner import Problem, fixed_routing_bound_s
+from ..scenario import Scenario
+from ..traces.folder import MANIFEST, read_manifest
+from ..traces.records import Reader
+from ..verdict import PAYING_GAIN, Verdict
+from ..words import delivered_share, span, title_of
+from .provenance import versions
+from .replay import Replay
+from .scene import HISTORY, SCENE, Scene, Stored, load
+from .story import Stories, Story
+
+log = logging.getLogger(__name__)
+
+_FIXED_BOUND = "Bound, parents drawn uniformly"
+
+
+class Lifetime(Stored):
+    """A row of a comparison's results."""
+
+    policy: str
+    routing: str = "uniform"
+    lifetime_s: float | None = Field(gt=0)
+    ci95_s: float | None = Field(default=None, ge=0)
+    gain: float | None = None
+    share_of_bound: float | None = None
+    latency_s: float | None = None
+    delivered: int = 0
+    dropped: int = 0
+    # For a row that is no policy's.
+    name: str | None = None
+
+    @property
+    def title(self) -> str:
+        return self.name or title_of(self.policy, self.routing)
+
+
+class Provenance(Stored):
+    command: str | None = None
+    sha256: dict[str, str] = Field(default_factory=dict)
+    versions: dict[str, str] = Field(default_factory=dict)
+
+
+class _Comparison(Stored):
+    engine: str
+    ledger: str = "paper"
+    motes: int
+    sites: int
+    seeds: list[int] = Field(default_factory=list)
+    results: list[Lifetime]
+    bounds: dict[str, float | None]
+    verdict: Verdict | None = None
+    scenario: dict[str, Any] = Field(default_factory=dict)
+    provenance: Provenance = Provenance()
+
+
+class _Manifest(Stored):
+    source: str = "field"
+    result: Lifetime | None = None
+    scenario: dict[str, Any] = Field(default_factory=dict)
+    provenance: Provenance = Provenance()
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    answer: str
+    # What was run, or logged.
+    setting: str
+    lifetimes: list[Lifetime]
+    bounds_s: dict[str, float]
+    scene: Scene | None
+    stories: list[Story]
+    settings: dict[str, Any]
+    provenance: Provenance
+    inputs: list[Path]
+    is_trace: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+def read_subject(
+    path: Path, scenario: Scenario | None, progress: Callable[[float], None] | None
+) -> Subject:
+    if (path / "comparison.json").is_file():
+        return _comparison(path / "comparison.json")
+    if path.name in (MANIFEST, SCENE, HISTORY, "results.csv") and path.is_file():
+        return read_subject(path.parent, scenario, progress)
+    if path.suffix.lower() == ".json" and path.is_file():
+        return _comparison(path)
+    return _trace(path, scenario, progress)
+
+
+def _comparison(path: Path) -> Subject:
+    saved, history = load(_Comparison, path), path.with_name(HISTORY)
+    stories = load(Stories, history) if history.is_file() else None
+    notes = [] if saved.verdict is None else str(saved.verdict).split("\n")
+    if stories is None or stories.lifetimes_s != [row.lifetime_s for row in saved.results]:
+        stories = None
+        notes.append(f"There is no map: it needs the {HISTORY} that `compare --out` saves too.")
+        log.warning("%s", notes[-1])
+    seeds = f"{len(saved.seeds)} seed{'s' * (len(saved.seeds) != 1)}"
+    engine = "flow model" if saved.engine == "model" else "firmware in the emulator"
+    if saved.ledger == "paper":
+        notes.append(
+            "Energy follows the paper's ledger, in which only frames cost. Real radios also pay to "
+            "listen, which shortens lifetimes and shrinks the gain."
+        )
+    bounds_s = {
+        _FIXED_BOUND: saved.bounds.get("fixed_routing_s"),
+        "Bound, any routing": saved.bounds.get("any_routing_s"),
+    }
+    name = f"{stories.scene.name}: " if stories else ""
+    return Subject(
+        answer=_answer(saved.results),
+        setting=f"{name}{saved.motes:,} motes, {saved.sites} sites; {engine}, "
+        f"{saved.ledger} ledger, {seeds}.",
+        lifetimes=saved.results,
+        bounds_s={name: bound_s for name, bound_s in bounds_s.items() if bound_s},
+        scene=stories.scene if stories else None,
+        stories=stories.runs if stories else [],
+        settings=saved.scenario,
+        provenance=saved.provenance,
+        inputs=[path, history],
+        notes=notes,
+    )
+
+
+def _answer(results: list[Lifetime]) -> str:
+    ended = sorted((row for row in results if row.lifetime_s), key=lambda r: -(r.lifetime_s or 0))
+    if not ended:
+        return "No run reached the first death."
+    moving = next((row for row in ended if row.policy != "static"), None)
+    static = next((row for row in ended if row.policy == "static"), None)
+    if not (moving and static and moving.lifetime_s and static.lifetime_s):
+        return f"The network lasts {span(ended[0].lifetime_s)} under {ended[0].title}."
+    gain = moving.lifetime_s / static.lifetime_s
+    facts = f"{span(moving.lifetime_s)} under {moving.title}, against {span(static.lifetime_s)}"
+    facts += " with a static sink"
+    if gain < PAYING_GAIN:
+        return f"Moving the sink does not pay here: {facts}."
+    how = (
+        ", with priced routing,"
+        if (moving.routing, static.routing) == ("priced", "uniform")
+        else ""
+    )
+    return f"Moving the sink{how} makes this network last {gain:.1f} times as long: {facts}."
+
+
+def _trace(
+    path: Path, scenario: Scenario | None, progress: Callable[[float], None] | None
+) -> Subject:
+    reader = Reader(path, progress)
+    manifest = load(_Manifest, path / MANIFEST, {"source": "field", **read_manifest(path)})
+    settings, made_by, scene, bounds_s = manifest.scenario, manifest.provenance, None, {}
+    if scenario is not None:
+        network = scenario.network
+        scene = Scene.of(scenario, best_static_place(network)[1], links=True)
+        bounds_s[_FIXED_BOUND] = fixed_routing_bound_s(
+            Problem.of(network, analytic_costs(scenario))
+        )
+        settings = scenario.settings.model_dump(exclude_none=True)
+        made_by = made_by.model_copy(update={"sha256": dict(scenario.inputs)})
+    elif (path / SCENE).is_file():
+        scene = load(Scene, path / SCENE)
+    replay, result = Replay(reader, scene), manifest.result
+    story = replay.story(
+        result.title if result else "This trace",
+        replay.emptied_s or (result and result.lifetime_s) or None,
+    )
+    if not story.motes:
+        raise InputError.at(path, None, "none of its records is from a mote, or about one.")
+
+    notes = []
+    if scene is None:
+        notes.append("There is no map or energy: give --scenario, as the boards were flashed.")
+    if not replay.has_sink:
+        notes.append("The sink's log is missing, so no reading is seen to arrive.")
+    if strangers := [str(address) for address in replay.strangers()]:
+        notes.append(f"Boards that the scenario lacks are left out: {some(strangers)}.")
+    for note in notes:
+        log.warning("%s", note)
+    lifetimes = []
+    if weakest := story.weakest(1):
+        name = story.title if story.lifetime_s else f"{story.title}, projected"
+        lifetime_s = story.lifetime_s or weakest[0].empty_s or None
+        lifetimes.append(Lifetime(policy="", name=name, lifetime_s=lifetime_s))
+    if scene is not None and scene.static_s:
+        lifetimes.append(
+            Lifetime(policy="static", name="STATIC, analytic", lifetime_s=scene.static_s)
+        )
+    source = "An emulated trace" if manifest.source == "emulator" else "A trace"
+    return Subject(
+        answer=_trace_answer(story, replay),
+        setting=f"{source}{f' of {scene.name}' if scene else ''}: {len(story.motes):,} motes, "
+        f"{reader.records:,} sound records, {reader.damaged:,} damaged lines.",
+        lifetimes=lifetimes,
+        bounds_s=bounds_s,
+        scene=scene,
+        stories=[story],
+        settings=settings,
+        provenance=made_by.model_copy(update={"versions": made_by.versions or versions()}),
+        inputs=[*reader.files, path / MANIFEST, path / SCENE],
+        is_trace=True,
+        notes=notes,
+    )
+
+
+def _trace_answer(story: Story, replay: Replay) -> str:
+    made = sum(row.generated or 0 for row in story.motes)
+    arrived = sum(row.delivered or 0 for row in story.motes)
+    answer = f"In {span(story.duration_s - replay.start_s)}, "
+    if made and replay.has_sink:
+        answer += f"{delivered_share(arrived, made)} of {made:,} readings reached the sink"
+    else:
+        answer += f"the motes made {made:,} readings"
+    for row in story.weakest(1):
+        if story.lifetime_s:
+            return f"{answer}, and mote {row.mote} died first, after {span(story.lifetime_s)}."
+        return f"{answer}; at this rate mote {row.mote} dies first, after {span(row.empty_s)}."
+    return f"{answer}."
