@@ -1,3 +1,8 @@
+import gzip
+import itertools
+import json
+import math
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -6,6 +11,8 @@ from hypothesis import strategies as st
 from roamsink_host.errors import InputError
 from roamsink_host.files.tables import write_csv
 from roamsink_host.layouts import read_layout
+from roamsink_host.scenario import load_scenario
+from roamsink_host.starter import init_scenario
 
 CSV = "id,x,y\n1,0.5,-2\n2,1250.25,3\n7,4,5\n"
 SAVED_AS = {
@@ -91,12 +98,133 @@ def test_ids_that_look_like_formulas_stay_text_and_come_back(tmp_path):
     assert read_layout(tmp_path / "out.csv").points.ids == ids
 
 
-@pytest.mark.parametrize(
-    ("name", "motes", "connects_at_m"),
-    [("intel-lab.txt", 54, 5.6569), ("iotlab-grenoble.csv", 250, 1.3724)],
-)
-def test_real_layouts(shared, name, motes, connects_at_m):
-    from roamsink_sim.geometry import spanning_tree
+COOJA = """<?xml version="1.0" encoding="UTF-8"?>
+<simconf><simulation><radiomedium><transmitting_range>2000.0</transmitting_range></radiomedium>
+{}</simulation><plugin><mote>0</mote></plugin></simconf>"""
+MOTES = [("1", 0.5, -2), ("2", 1250.25, 3), ("7", 4, 5)]
+CONFIG = "<mote><interface_config>Position{}</interface_config><interface_config>ID<id>{}</id>"
+CONFIG += "</interface_config></mote>"
+OLD = "".join(CONFIG.format(f"<x>{x}</x><y>{y}</y><z>0</z>", name) for name, x, y in MOTES)
+NEW = "".join(CONFIG.format(f'<pos x="{x}" y="{y}"/>', name) for name, x, y in MOTES)
+NODES = [
+    {"archi": "m3:at86rf231", "network_address": f"{name}.lille.iot-lab.info", "x": str(x), "y": y}
+    for name, x, y in [*MOTES, ("9", " ", " ")]
+]
+FORMATS = {
+    "cooja old": COOJA.format(OLD),
+    "cooja new": COOJA.format(f"<motetype>{NEW}</motetype>"),
+    "cooja utf-16": COOJA.format(OLD).encode("utf-16"),
+    "iotlab": json.dumps(NODES),
+    "iotlab api": json.dumps({"items": NODES}),
+    "iotlab sites": json.dumps([{"location": "lille", "nodes": NODES}]),
+    "ns2": "".join(
+        f"$node_({name}) set Y_ {y}\n# $node_(5) set X_ 1\n$node_({name}) set X_ {x}\n"
+        f'$ns_ at 2.0 "$node_({name}) setdest 9 9 1"\n$god_ set-dist 0 1 2\n'
+        for name, x, y in reversed(MOTES)
+    ),
+    "table gzipped": gzip.compress(CSV.encode()),
+}
 
-    points = read_layout(shared / "data" / "layouts" / name).points
-    assert (len(points), round(spanning_tree(points.xyz_m).max(), 4)) == (motes, connects_at_m)
+
+@pytest.mark.parametrize("way", FORMATS)
+def test_the_format_is_told_from_the_content(tmp_path, way):
+    layout = read(tmp_path, FORMATS[way])
+    assert (layout.format, layout.skipped) == (way.split()[0], int("iotlab" in way))
+    assert layout.points.ids == ("1", "2", "7")
+    assert layout.points.xyz_m.tolist() == [[x, y, 0] for _, x, y in MOTES]
+
+
+def test_without_a_header_the_ids_are_found_in_any_column(tmp_path):
+    points = read(tmp_path, "1 2 door\n3 4 hall\n").points
+    assert (points.ids, points.xyz_m.tolist()) == (("door", "hall"), [[1, 2, 0], [3, 4, 0]])
+    points = read(tmp_path, "1.5 2.5 4\n3 4 3\n5 6 2\n7 8 1\n").points
+    assert (points.ids, points.xyz_m[0].tolist()) == (("4", "3", "2", "1"), [1.5, 2.5, 0])
+
+
+@pytest.mark.parametrize("west", [5.7, 179.9995])
+def test_degrees_become_metres(tmp_path, west):
+    places = {"a": (west, 45), "b": (west, 45.001), "c": (math.remainder(west + 0.001, 360), 45)}
+    table = "Lon,Name,Lat\n" + "".join(f"{x!r},{name},{y}\n" for name, (x, y) in places.items())
+    features = [
+        {"properties": {"name": name}, "geometry": {"type": "Point", "coordinates": place}}
+        for name, place in places.items()
+    ]
+    collection = {"type": "FeatureCollection", "features": [*features, {"geometry": None}]}
+    for text in table + ",d,\n", json.dumps(collection):
+        layout = read(tmp_path, text)
+        assert (layout.points.ids, layout.skipped) == (("a", "b", "c"), 1)
+        # A degree at 45 N on WGS84 is 111,132 m north and 78,847 m east.
+        expected_m = np.array([[0, 0, 0], [0, 111.132, 0], [78.847, 0, 0]])
+        assert layout.points.xyz_m == pytest.approx(expected_m, abs=2e-3)
+
+
+LAUGHS = '<?xml version="1.0"?>\n<!DOCTYPE a [<!ENTITY b "ha"><!ENTITY c "&b;&b;">]><a>&c;</a>'
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (LAUGHS, "line 2: it defines XML entities"),
+        (COOJA.format(OLD)[:-20], "line 3: this is not valid XML"),
+        (COOJA.format(OLD.replace("0.5", "half")), "line 3: x 'half' is not a number"),
+        ("<?xml version='1.0'?><gpx/>", "not a Cooja simulation"),
+        ("$node_(0) set X_ [exec ls]", "line 1: x '[exec' is not a number"),
+        ('[{"x": 1, "y": "far"}]', "record 1: y 'far' is not a number"),
+        ('{"type": "FeatureCollection", "features": [7]}', "feature 1: this is not a GeoJSON"),
+        ("1 45.001 5.702\n2 45.002 5.701\n", "look like degrees"),
+        ("1.5 2 0.5\n2.5 3 0.5\n", "line 1: the columns are ambiguous"),
+        ("id,x_cm,x,y\n1,2,3,4\n", "not in metres"),
+        ("id,lat,lon\n1,45,5\n2,0,0\n3,45,5.01\n", "line 3: latitude 0, longitude 0 is over"),
+        ("id,lat,lon\n1,120,45\n", "Are they swapped"),
+        (gzip.compress(CSV.encode())[:-9], "cut short"),
+        (gzip.compress(bytes(33 << 20), 1), "larger, unpacked, than the limit of 32 MB"),
+    ],
+    ids=itertools.count(),
+)
+def test_a_bad_file_of_any_format_is_refused_with_its_cause(tmp_path, content, message):
+    with pytest.raises(InputError, match=r"layout\.txt") as caught:
+        read(tmp_path, content)
+    assert message in str(caught.value)
+
+
+@reusing_tmp_path
+@given(st.sampled_from([text for text in FORMATS.values() if isinstance(text, str)]), st.data())
+def test_a_damaged_file_gives_finite_positions_or_a_message(tmp_path, text, data):
+    at, lost = data.draw(st.integers(0, len(text))), data.draw(st.integers(0, 30))
+    text = text[:at] + data.draw(st.text('<>/"{}[],: \n1e-x', max_size=3)) + text[at + lost :]
+    try:
+        assert np.isfinite(read(tmp_path, text).points.xyz_m).all()
+    except InputError as error:
+        assert "layout.txt" in str(error)
+
+
+REAL = {
+    "intel-lab.txt": (54, 5.6569, [0.5, 40.5, 1, 31]),
+    "cooja-old-syntax.csc": (8, 35.8626, [21.314, 120.282, -64.694, 19.133]),
+    "cooja-new-syntax.csc": (23, 32.9191, [-0.48, 99.564, 0.302, 98.791]),
+    "iotlab-grenoble.csv": (250, 1.3724, [1.91, 17.08, 27.37, 42.95]),
+    "iotlab-strasbourg.json": (311, 2, [0, 16, 0, 9]),
+    "ns2-setdest-50.scen": (50, 132.9565, [9.665, 664.153, 4.229, 659.924]),
+}
+
+
+@pytest.mark.parametrize("name", REAL)
+def test_real_layouts_are_read_and_give_a_scenario(shared, tmp_path, name):
+    path, (motes, connects_at_m, box_m) = shared / "data" / "layouts" / name, REAL[name]
+    facts = read_layout(path).to_json()
+    assert (facts["motes"], round(facts["connects_at_m"], 4)) == (motes, connects_at_m)
+    assert facts["box_m"]["x"] + facts["box_m"]["y"] == pytest.approx(box_m, abs=6e-4)
+    field = init_scenario(path, tmp_path / "new.toml").scenario.network.field
+    assert field.range_m == 50 if "cooja" in name else 1.19 < field.range_m / connects_at_m < 1.3
+    assert len(field.sites) >= 6 and not field.left_out
+    assert all(field.adjacent(site) for site in range(len(field.sites)))
+
+
+def test_init_keeps_what_exists_and_records_the_origin(roamsink, tmp_path):
+    (tmp_path / "a b.csv").write_text("lat,lon\n45,5\n45.001,5\n45.001,5.001\n")
+    (tmp_path / "new.toml").write_text("# mine")
+    assert "--force" in roamsink("init", "a b.csv", "--out", "new.toml").stderr
+    assert (tmp_path / "new.toml").read_text() == "# mine"
+    assert roamsink("init", "a b.csv", "--out", "sub/new.toml").returncode == 0
+    origin = load_scenario(tmp_path / "sub" / "new.toml").settings.origin
+    assert (origin.latitude_deg, origin.longitude_deg) == (45, 5)

@@ -9,6 +9,7 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from roamsink_host.errors import InputError, RoamsinkError
 from roamsink_host.geo import Origin
+from roamsink_host.layouts import read_layout
 from roamsink_host.planner.plan import Plan, Stop
 from roamsink_host.scenario import load_scenario
 from roamsink_host.vehicle.missions import check_mission, write_mission
@@ -98,3 +99,18 @@ def test_what_cannot_be_a_mission_is_refused(scenario, tmp_path):
     with pytest.raises(InputError, match="too long"):
         write_mission(scenario, endless, tmp_path / "m.plan")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_plan_is_saved_for_maps_and_simulators(tmp_path):
+    scenario = load_scenario("demo", ["origin.latitude_deg=45", "origin.longitude_deg=5"])
+    plan = Plan("optimal", 300, 300, 0, [Stop("1", 0, 0, 100), Stop("2", 30, 40, 200)])
+    for name in ("a.geojson", "a.tcl", "a.dat"):
+        write_mission(scenario, plan, tmp_path / name)
+    moves = "64 0.000 0.000 0.000\n64 105.000 30.000 40.000\n64 305.000 30.000 40.000\n"
+    assert (tmp_path / "a.dat").read_text() == moves
+    last = '$ns_ at 100.000 "$node_(64) setdest 30.000 40.000 10"'
+    assert (tmp_path / "a.tcl").read_text().splitlines()[-1] == last
+    assert read_layout(tmp_path / "a.tcl").points.ids == ("64",)
+    stops = read_layout(tmp_path / "a.geojson").points
+    assert stops.ids == ("1", "2")
+    assert stops.xyz_m[1] == pytest.approx([30, 40, 0], abs=0.01)

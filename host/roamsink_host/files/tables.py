@@ -127,7 +127,10 @@ class Table:
                 return names, number + 1
             if _is_comment(cells):
                 continue
-            if _looks_like_data(cells) or self._is_damaged_row(number, cells):
+            # A row with a single figure, after ids that are names.
+            named = len(columns.numeric) == 1 and len(cells) == columns.least_bare
+            named &= numbers.is_number(cells[-1])
+            if named or _looks_like_data(cells) or self._is_damaged_row(number, cells):
                 return self._bare_columns(number, len(cells), partial), number
             if len(cells) >= columns.least_bare and any(names):
                 partial = number, names

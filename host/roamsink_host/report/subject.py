@@ -26,7 +26,7 @@ from .story import Stories, Story
 
 log = logging.getLogger(__name__)
 
-_FIXED_BOUND = "Bound, parents drawn uniformly"
+_FIXED_BOUND = "Bound, uniform routing"
 
 
 class Lifetime(Stored):

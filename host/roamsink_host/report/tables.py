@@ -70,7 +70,7 @@ def lifetimes(subject: Subject) -> Table:
         Column("lifetime_s", "Lifetime", span),
         Column("ci95_s", "95 % CI", lambda half_s: f"±{span(half_s)}" if half_s else "±0"),
         Column("gain", "Over static", "{:.2f}×".format),
-        Column("share_of_bound", "Of bound", "{:.0%}".format),
+        Column("share_of_bound", "Of bound", lambda share: f"{100 * share:.0f} %"),
         _LATENCY,
         _DELIVERED,
     ]
@@ -125,7 +125,9 @@ def latency_edges_s(count: int) -> list[float]:
 def latency(stories: Sequence[Story]) -> Table:
     shares = {"median": 0.5, "p90": 0.9, "p99": 0.99, "all": 1}
     columns = [Column("run", "Run")]
-    columns += [Column(f"{key}_s", f"{share:.0%} within", span) for key, share in shares.items()]
+    columns += [
+        Column(f"{key}_s", f"{100 * share:.0f} % within", span) for key, share in shares.items()
+    ]
     rows = []
     for story in stories:
         counts = story.latencies or []
