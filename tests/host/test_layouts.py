@@ -34,6 +34,7 @@ SAVED_AS = {
     "other order": "y,room,id,x\n-2,a,1,0.5\n3,b,2,1250.25\n5,c,7,4\n",
     "quoted": '"id","x","y"\n"1","0.5","-2"\n"2","1,250.25","3"\n"7","4","5"\n',
     "grouped": "id;x;y\n1;0,5;-2\n2;1.250,25;3\n7;4;5\n",
+    "notes": 'id,x,y,note\n1,0.5,-2,"by the\n\n""big"" door,1,2"\n2,1250.25,3,a 5" pipe\n7,4,5\n',
     "unplaced": CSV + "9,,\n",
 }
 
@@ -60,7 +61,7 @@ def test_a_layout_reads_the_same_however_it_was_saved(tmp_path, way):
         ("1 0\n2 1 1\n", "line 1: found 2 values"),
         ("1 0 0\n2 1\n", "line 2: found 2 values"),
         ("id,x,y\n1,0,5,2,5\n", "line 2: found 5 values"),
-        ("id,x,y\n1,0,\n2,1,1\n", "line 2: y is missing"),
+        ("id,x,y\n1,0,\n2,1,1\n", "line 2: y (or latitude) is missing"),
         ("id,x,y\n1,inf,0\n2,1,1\n", "line 2: x 'inf' is not a number"),
         ("id\tx\ty\n1\t1,250\t3\n", "line 2: x '1,250' is ambiguous"),
         ("id;x;y\n1;0,5;1.250\n", "line 2: y '1.250' is ambiguous"),

@@ -5,6 +5,7 @@ Commands import the heavy libraries when they run, so that `--help` is instant.
 
 from __future__ import annotations
 
+import io
 import logging
 import signal
 import sys
@@ -77,6 +78,9 @@ def _options(
 def main() -> None:
     # Unwinding, rather than dying, stops the workers and closes the files.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Ids are any text, and a terminal may know only ASCII.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="roamsink")
     except (RoamsinkError, OSError) as error:

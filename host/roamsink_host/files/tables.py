@@ -90,6 +90,7 @@ class Table:
                 raise too_long(path, number)
         sample = list(islice(filter(str.strip, self._lines), _SAMPLE_LINES))
         self._separator = max(_SEPARATORS, key=lambda separator: _count_numbers(sample, separator))
+        self._join_broken_cells()
         self.header: list[str] = []
         names, self._first_line = self._find_columns()
         self.name_columns(names)
@@ -109,6 +110,20 @@ class Table:
             cells = _split(self._lines[number - 1], self._separator)
             if cells:
                 yield number, cells
+
+    def _join_broken_cells(self) -> None:
+        """A quoted cell may hold line breaks. Later lines keep their numbers."""
+        lines, mark = self._lines, re.escape(self._separator)
+        opens = re.compile(rf'(^|{mark})"([^"]|"")*$')
+        closes = re.compile(rf'([^"]|"")*"($|{mark})')
+        for at, line in enumerate(lines):
+            while line.count('"') % 2 and opens.search(line) and not line.startswith("#"):
+                later = range(at + 1, min(at + _SAMPLE_LINES, len(lines)))
+                end = next((each for each in later if '"' in lines[each].replace('""', "")), None)
+                if end is None or not closes.match(lines[end]):
+                    raise InputError.at(self.path, at + 1, "a quoted cell is never closed.")
+                line = lines[at] = " ".join(filter(None, lines[at : end + 1]))
+                lines[at + 1 : end + 1] = [""] * (end - at)
 
     def _find_columns(self) -> tuple[list[str | None], int]:
         """The columns' names, and the line at which the data start."""

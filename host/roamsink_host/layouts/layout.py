@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -21,6 +22,8 @@ from ..files.tables import write_csv
 from ..geo import MAX_REACH_M, Origin
 
 log = logging.getLogger(__name__)
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\ud800-\udfff]")
 
 # A line's number, or words such as "record 7".
 Where = int | str
@@ -107,6 +110,12 @@ class Survey:
         if count > self._max_points:
             raise self.error(where, f"there are more rows than the limit of {self._max_points:,}.")
 
+    def check_size(self, rows: int) -> None:
+        """Refuse a file that is far too long, without reading its rows."""
+        if rows > 2 * self._max_points + 1000:
+            cause = f"there are more rows than the limit of {self._max_points:,}."
+            raise InputError.at(self.path, None, cause)
+
     def add(
         self,
         where: Where,
@@ -123,12 +132,13 @@ class Survey:
             self._skipped.append(where)
             return
         if x is None or y is None:
-            raise self.error(where, f"{'x' if x is None else 'y'} is missing.")
+            axis = "x (or longitude)" if x is None else "y (or latitude)"
+            raise self.error(where, f"{axis} is missing.")
         if max(abs(x), abs(y), abs(z_m or 0)) > limits.MAX_COORDINATE_M:
             cause = f"a coordinate is beyond the limit of {limits.MAX_COORDINATE_M:g} m."
             raise self.error(where, cause)
         name = str(count) if name is None else name
-        if not name or not name.isprintable() or len(name) > limits.MAX_ID_CHARS:
+        if not name or _CONTROL.search(name) or len(name) > limits.MAX_ID_CHARS:
             cause = f"an id must be 1 to {limits.MAX_ID_CHARS} characters, none a control code."
             raise self.error(where, cause)
         if name in self._places:

@@ -61,7 +61,7 @@ def host_label(name: str) -> str:
 
 
 def read(survey: Survey, text: str) -> Layout:
-    survey.check_count(f"{text.count(chr(10)):,} lines", text.count("\n") // 20)
+    survey.check_size(len(re.findall(r"^[^#\d\n]*\d", text, re.MULTILINE)))
     table = Table(survey.path, COLUMNS, limits.MAX_LAYOUT_BYTES, text)
     if not table.header:
         _find_ids(table)
