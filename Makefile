@@ -9,7 +9,7 @@ export UV_PYTHON_INSTALL_DIR ?= $(CURDIR)/.tools/python
 endif
 export PATH := $(abspath $(dir $(UV))):$(PATH)
 
-.PHONY: demo test lint micropython
+.PHONY: demo test lint micropython native
 
 demo: $(UV)
 	$(UV) run roamsink compare
@@ -22,6 +22,10 @@ lint: $(UV)
 	$(UV) run ruff format --check .
 	$(UV) run mypy
 	$(UV) run lint-imports
+
+# After an edit to the firmware, the emulator or the kernel, which otherwise run interpreted.
+native: $(UV)
+	$(UV) sync --reinstall-package roamsink
 
 # MicroPython's unix port, for `roamsink testbed`.
 micropython: $(UV)

@@ -10,7 +10,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-NEVER = 1 << 62
+# 36,000 years, and still a machine word on a 64-bit host.
+NEVER = 1 << 60
 
 # (least wait, random spread) in slots before each copy of a flood. The first is brisk and keeps
 # roughly to breadth-first order; later ones are spread thin so that hidden neighbours miss them.

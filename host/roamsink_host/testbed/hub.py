@@ -14,7 +14,7 @@ from contextlib import suppress
 from roamsink_fw.board import stream_wire as wire
 from roamsink_fw.core import frames, guard
 from roamsink_sim.emulator.events import Events
-from roamsink_sim.emulator.medium import Radio
+from roamsink_sim.emulator.medium import Listener, Radio
 from roamsink_sim.emulator.physical import medium_for
 from roamsink_sim.network import Network
 
@@ -30,7 +30,7 @@ _LOOK_S = 0.05
 _EVENTS_PER_LOOK = 200
 
 
-class Line:
+class Line(Listener):
     """The stream to one board. Once the board has said hello, it sits behind a radio."""
 
     def __init__(self, hub: Hub, stream: socket.socket) -> None:

@@ -11,9 +11,10 @@ from roamsink_fw.core.timing import NEVER
 
 from .events import Events
 from .flash import PowerCut
+from .medium import Listener
 
 
-class Board:
+class Board(Listener):
     def __init__(
         self,
         events: Events,
@@ -27,6 +28,8 @@ class Board:
         self._gain = clock_rate - 1
         self._on_empty = on_empty
         self._on_cut = on_cut
+        # Called just before the firmware's timer.
+        self.before_timer: Callable[[], None] | None = None
         self._boot_us = events.now_us
         self._wake_us = NEVER
         # Timer events in the queue, latest first. They are never cancelled, only found stale.
@@ -44,14 +47,17 @@ class Board:
             self._armed_us.append(uptime_us)
             if self._gain:
                 uptime_us = math.ceil(uptime_us / (1 + self._gain)) + 1
-            self._events.at(max(uptime_us + self._boot_us, self._events.now_us), self._on_timer)
+            self._events.add(max(uptime_us + self._boot_us, self._events.now_us), self)
 
     def power_off(self) -> None:
         self._wake_us = NEVER
 
-    def _on_timer(self) -> None:
+    def fire(self) -> None:
+        """A timer has come due."""
         self._armed_us.pop()
         now_us = self.uptime_us()
+        if self.before_timer is not None and self._wake_us <= now_us:
+            self.before_timer()
         try:
             self.wake_at(self.node.on_timer(now_us) if self._wake_us <= now_us else self._wake_us)
         except PowerCut:

@@ -21,6 +21,7 @@ from ..network import Mission, Network
 from ..outcome import Outcome
 from ..steering import policy_for
 from .board import Board
+from .bulk import Bulk, thinned
 from .deaths import Deaths
 from .events import Events
 from .flash import Flash, PowerCut
@@ -51,6 +52,7 @@ class Emulation:
         serial: Serial | None = None,
         *,
         record: bool = False,
+        fast_forward: bool = False,
     ) -> None:
         self.network = network
         self._mission = mission
@@ -75,8 +77,10 @@ class Emulation:
             self._on_arrived,
         )
 
+        told = thinned(network, mission) if fast_forward else network
+        self._bulk = Bulk(self, told, mission.routing == "priced") if fast_forward else None
         everyone = [
-            *provision.for_motes(network, mission.routing),
+            *provision.for_motes(told, mission.routing),
             provision.for_sink(network, mission),
         ]
         self._provisioning = {values["address"]: values for values in everyone}
@@ -100,6 +104,8 @@ class Emulation:
             return
         board = Board(self.events, node, radio.clock_rate, partial(self._on_empty, address), on_cut)
         radio.listener = self.boards[address] = board
+        if self._bulk is not None and address == frames.SINK:
+            board.before_timer = self._bulk.on_sink_timer
         if self._recorder is not None:
             self._recorder.on_power_on(address)
         radio.reset()
@@ -188,6 +194,8 @@ class Emulation:
     def run(self, duration_s: float | None = None, progress: Progress | None = None) -> Outcome:
         """Advance, have each mote log its meter a last time, and sum up."""
         self.advance(duration_s, progress)
+        if self._bulk is not None:
+            self._bulk.charge()
         for board in self.boards.values():
             if isinstance(board.node, Mote):
                 board.node.log_meter(board.uptime_us())
@@ -201,7 +209,7 @@ class Emulation:
             reading for board in self.boards.values() for reading in _queued(board.node)
         )
         ids = self.network.field.motes.ids
-        return Outcome(
+        outcome = Outcome(
             lifetime_s=None if first is None else first[0],
             duration_s=now_s,
             first_dead=None if first is None else ids[first[1]],
@@ -219,6 +227,7 @@ class Emulation:
             radio_on_share=self.medium.on_shares(self.addresses),
             history=None if self._recorder is None else self._recorder.history(),
         )
+        return outcome if self._bulk is None else self._bulk.added_to(outcome)
 
 
 def _queued(node: Node) -> Iterator[Reading]:

@@ -1,37 +1,95 @@
-"""The event queue. Events at the same microsecond run in the order that they were added."""
+"""The event queue. Events at the same microsecond run in the order that they were added.
+
+Nearly all events are due within moments, while each board has a timer or two far ahead. The two
+kinds wait in separate heaps, so that a frame costs the same however many boards there are.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from heapq import heappop, heappush
 
+_SOON_US = 100_000
+
+
+class Event:
+    def fire(self) -> None:
+        raise NotImplementedError
+
+
+class _Call(Event):
+    def __init__(self, action: Callable[[], None]) -> None:
+        self._action = action
+
+    def fire(self) -> None:
+        self._action()
+
+
+class _Heap:
+    """The earliest entry is kept apart: it is often the only one, and then costs no allocation."""
+
+    def __init__(self) -> None:
+        self.first: Event | None = None
+        self.first_us = 0
+        self.first_number = 0
+        self._rest: list[tuple[int, int, Event]] = []
+
+    def push(self, time_us: int, number: int, event: Event) -> None:
+        if self.first is not None:
+            if time_us >= self.first_us:
+                heappush(self._rest, (time_us, number, event))
+                return
+            heappush(self._rest, (self.first_us, self.first_number, self.first))
+        self.first_us, self.first_number, self.first = time_us, number, event
+
+    def drop_first(self) -> None:
+        if self._rest:
+            self.first_us, self.first_number, self.first = heappop(self._rest)
+        else:
+            self.first = None
+
 
 class Events:
     def __init__(self) -> None:
         self.now_us = 0
         self.stopped = False
-        self._heap: list[tuple[int, int, Callable[[], None]]] = []
+        self._soon = _Heap()
+        self._later = _Heap()
         self._added = 0
 
-    def at(self, time_us: int, action: Callable[[], None]) -> None:
+    def add(self, time_us: int, event: Event) -> None:
         self._added += 1
-        heappush(self._heap, (time_us, self._added, action))
+        heap = self._soon if time_us - self.now_us < _SOON_US else self._later
+        heap.push(time_us, self._added, event)
+
+    def at(self, time_us: int, action: Callable[[], None]) -> None:
+        self.add(time_us, _Call(action))
 
     def after(self, wait_s: float, action: Callable[[], None]) -> None:
         self.at(self.now_us + round(wait_s * 1e6), action)
 
+    def _leading(self) -> _Heap:
+        soon, later = self._soon, self._later
+        # Of two events at one time, the one that was then further off was added first.
+        if soon.first is None or (later.first is not None and later.first_us <= soon.first_us):
+            return later
+        return soon
+
     def next_us(self) -> int | None:
-        return self._heap[0][0] if self._heap else None
+        heap = self._leading()
+        return None if heap.first is None else heap.first_us
 
     def run(self, until_us: int, most: int) -> bool:
         """Run at most `most` events. True if more are due by `until_us`."""
-        heap = self._heap
         for _ in range(most):
             if self.stopped:
                 return False
-            if not heap or heap[0][0] > until_us:
+            heap = self._leading()
+            event = heap.first
+            if event is None or heap.first_us > until_us:
                 self.now_us = max(self.now_us, until_us)
                 return False
-            self.now_us, _, action = heappop(heap)
-            action()
+            self.now_us = heap.first_us
+            heap.drop_first()
+            event.fire()
         return True

@@ -10,7 +10,6 @@ from __future__ import annotations
 import math
 import random
 from collections.abc import Callable, Iterable
-from typing import Protocol
 
 from roamsink_fw.core import frames
 
@@ -19,7 +18,7 @@ from ..geometry import Floats
 from ..network import Network
 from ..profiles import Profile
 from ..provision import addresses
-from .events import Events
+from .events import Event, Events
 
 
 def destination(frame: bytes) -> int:
@@ -27,14 +26,17 @@ def destination(frame: bytes) -> int:
     return frame[2] | frame[3] << 8
 
 
-class Listener(Protocol):
-    """Whatever sits behind a radio."""
+class Listener(Event):
+    """Whatever sits behind a radio. It may be its own timer."""
 
-    def on_frame(self, frame: bytes) -> None: ...
+    def on_frame(self, frame: bytes) -> None:
+        raise NotImplementedError
 
-    def on_sent(self) -> None: ...
+    def on_sent(self) -> None:
+        raise NotImplementedError
 
-    def on_empty(self) -> None: ...
+    def on_empty(self) -> None:
+        raise NotImplementedError
 
 
 class Radio:
@@ -50,7 +52,9 @@ class Radio:
         self.clock_rate = 1.0
         # The radios that hear this one, with the chance that each misses a frame.
         self.audience: dict[Radio, float] = {}
-        self.airtime_us = medium.airtime_us.__getitem__
+
+    def airtime_us(self, frame_bytes: int) -> int:
+        return self._medium.airtime_us[frame_bytes]
 
     def leave(self) -> None:
         """Go out of everyone's range."""
@@ -64,6 +68,10 @@ class Radio:
         for row, up, down in zip(*(each.tolist() for each in links), strict=True):
             self.audience[motes[row]] = 1 - down * (1 - loss)
             motes[row].audience[self] = 1 - up * (1 - loss)
+
+    def charge(self, spent_j: float, sent_us: int, heard_us: int) -> None:
+        """Pay for frames that fast-forward has skipped."""
+        self.used_j += spent_j
 
     def reset(self) -> None:
         """The board has lost or regained power; `listener` says which."""
@@ -89,9 +97,7 @@ class Radio:
         return False
 
 
-class Transmission:
-    __slots__ = ("body_us", "end_us", "frame", "listener", "medium", "rivals", "sender", "start_us")
-
+class Transmission(Event):
     def __init__(
         self, medium: Medium, sender: Radio, frame: bytes, start_us: int, body_us: int
     ) -> None:
@@ -106,7 +112,7 @@ class Transmission:
         # Radios that sent at any time during this frame's body.
         self.rivals: list[Radio] = []
 
-    def end(self) -> None:
+    def fire(self) -> None:
         self.medium.finish(self)
 
 
@@ -159,7 +165,7 @@ class Medium:
             if other.end_us > sent.body_us:
                 sent.rivals.append(other.sender)
         self.on_air.append(sent)
-        self.events.at(sent.end_us, sent.end)
+        self.events.add(sent.end_us, sent)
         if self.tap is not None:
             self.tap(now_us, sender.address, frame)
 
@@ -178,8 +184,8 @@ class Medium:
         dst = destination(frame)
         if dst == frames.BROADCAST or self.overhear:
             for radio in sender.audience:
-                self._receive(radio, sent, dst in (radio.address, frames.BROADCAST))
-        elif (addressee := self.radios.get(dst)) in sender.audience:
+                self._receive(radio, sent, dst == frames.BROADCAST or dst == radio.address)
+        elif (addressee := self.radios.get(dst)) is not None and addressee in sender.audience:
             self._receive(addressee, sent, True)
 
     def _receive(self, radio: Radio, sent: Transmission, meant: bool) -> None:

@@ -44,7 +44,7 @@ class PhysicalRadio(Radio):
         self.settle()
         self._powered = self.listener is not None
         if not self._powered:
-            self._period_us = self.awake_until_us = 0
+            self._period_us, self.awake_until_us = 0.0, 0
         elif not self._watched and math.isfinite(self.battery_j):
             self._watch()
 
@@ -69,6 +69,12 @@ class PhysicalRadio(Radio):
         self._listened_us += duration_us
         self.on_us += duration_us
         self.used_j += duration_us * 1e-6 * self._physical.rx_w
+
+    def charge(self, spent_j: float, sent_us: int, heard_us: int) -> None:
+        self.used_j += spent_j
+        if self._period_us:
+            self._listened_us += heard_us
+            self.on_us += sent_us + heard_us
 
     def stay_awake(self, from_us: float, until_us: int) -> None:
         if self._period_us and until_us > self.awake_until_us:
@@ -103,7 +109,7 @@ class PhysicalRadio(Radio):
         self.settle()
         self._period_us = period_us / self.clock_rate
         self._first_sample_us = self._events.now_us + first_in_us / self.clock_rate
-        self._listened_us = 0
+        self._listened_us = 0.0
 
     def listened_us(self) -> int:
         self.settle()

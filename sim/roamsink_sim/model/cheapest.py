@@ -43,9 +43,16 @@ class Cheapest:
     def routes(self, prices: Floats, place: int, packets_per_s: Floats) -> Routes:
         """Each mote takes its cheapest path."""
         field, motes = self._field, self._motes
-        _, parent = dijkstra(self._priced(prices), indices=motes + place, return_predecessors=True)
+        costs = dijkstra(self._priced(prices), indices=motes + place)[:motes]
+        # Of equally cheap neighbours the first is taken, so that the C kernel takes the same.
+        least = np.full(motes, np.inf)
+        np.minimum.at(least, field.sender, costs[field.receiver])
+        ties = np.flatnonzero(costs[field.receiver] == least[field.sender])
+        parent = np.full(motes, motes)
+        np.minimum.at(parent, field.sender[ties], field.receiver[ties])
+        parent[field.around[place]] = motes
         # Each round passes loads twice as far up as the last. The sink is its own parent.
-        above: Ints = np.append(np.minimum(parent[:motes], motes), motes)
+        above: Ints = np.append(parent, motes)
         loads = np.append(packets_per_s, 0)
         while above.min() < motes:
             loads += np.bincount(above, loads, motes + 1)

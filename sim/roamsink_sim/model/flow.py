@@ -14,10 +14,9 @@ from ..geometry import Floats
 from ..network import Mission, Network
 from ..outcome import Outcome
 from . import power
-from .cheapest import Cheapest
 from .control import Control
+from .kernel import kernel_for
 from .life import Life
-from .loads import uniform_routes
 
 
 class FlowModel:
@@ -29,7 +28,7 @@ class FlowModel:
         copies = timing.ARRIVAL_COPIES + timing.DEPARTURE_COPIES
         # One copy of a flood, by the sink's place.
         self.flood_j = power.visit_energy_j(network) / copies
-        self.cheapest = Cheapest(network.field)
+        self.kernel = kernel_for(network.field)
         self._repeatable: dict[tuple[Mission, float | None], Outcome] = {}
         self.tariff = cache(lambda priced: power.Tariff(network, priced))
         self.uniform = cache(self._uniform)
@@ -50,7 +49,7 @@ class FlowModel:
 
     def _uniform(self, place: int) -> tuple[Floats, float]:
         """Each mote's power, and the hops per second."""
-        routes = uniform_routes(self.network.field, place, self.network.packets_per_s)
+        routes = self.kernel.uniform_routes(place, self.network.packets_per_s)
         return self.tariff(False).power_w(routes), float(routes.loads.sum())
 
     def run(

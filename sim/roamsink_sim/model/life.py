@@ -17,7 +17,7 @@ from ..history import DRAINS, Film, History, Snapshot, route_rows
 from ..network import Mission
 from ..outcome import Outcome
 from ..steering import policy_for
-from .loads import Routes, uniform_routes
+from .loads import Routes
 
 if TYPE_CHECKING:
     from .flow import FlowModel
@@ -61,7 +61,8 @@ class Life:
         battery_j = self._network.energy_j
         level = np.maximum(self._left_j, 0) / battery_j + prices.FLOOR / prices.LEVELS
         cheapness = level**prices.POWER * battery_j
-        found: Floats = cheapness.min() / cheapness
+        # A price too small to change a sum would let two motes choose each other.
+        found: Floats = np.maximum(cheapness.min() / cheapness, 1e-10)
         return found
 
     def _over(self) -> bool:
@@ -88,7 +89,9 @@ class Life:
 
     def _snapshot(self, time_s: float, more_j: Floats | float = 0.0) -> Snapshot:
         network, field = self._network, self._network.field
-        routes = self._routes or uniform_routes(field, self._site, network.packets_per_s)
+        routes = self._routes or self._model.kernel.uniform_routes(
+            self._site, network.packets_per_s
+        )
         links = field.sender[routes.links], field.receiver[routes.links]
         rows = route_rows(*links, field.around[self._site])
         return Snapshot(time_s, network.energy_j - self._left_j + more_j, rows)
@@ -138,7 +141,7 @@ class Life:
             return
         model, site, priced = self._model, self._site, self._config.priced
         if priced:
-            routes = model.cheapest.routes(self._prices(), site, self._network.packets_per_s)
+            routes = model.kernel.priced_routes(self._prices(), site, self._network.packets_per_s)
             self._power_w = model.tariff(True).power_w(routes)
             self._routes, self._hops_per_s = routes, float(routes.loads.sum())
         else:
@@ -171,7 +174,7 @@ class Life:
 
     def _appraise(self, sites: list[int]) -> dict[int, int]:
         """As the sink would, if it knew every link and price."""
-        costs = self._model.cheapest.costs(self._prices(), sites) @ self._network.packets_per_s
+        costs = self._model.kernel.priced_costs(self._prices(), sites, self._network.packets_per_s)
         return dict(zip(sites, (costs / costs.max() * 1e9).astype(int).tolist(), strict=True))
 
     def _move(self, target: int) -> None:

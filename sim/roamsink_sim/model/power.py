@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from roamsink_fw.core import frames, timing
 
 from ..geometry import Floats
 from ..network import Network
+from .kernel import kernel_for
 from .loads import ROUTES, Routes
 
 
@@ -54,9 +57,10 @@ class Tariff:
 def data_power_w(network: Network, routing: str = "uniform") -> Floats:
     """c_ik: a row per mote, a column per place."""
     field, tariff = network.field, Tariff(network)
+    uniform = routing == "uniform"
+    routes = kernel_for(field).uniform_routes if uniform else partial(ROUTES[routing], field)
     columns = [
-        tariff.power_w(ROUTES[routing](field, place, network.packets_per_s))
-        for place in range(len(field.places))
+        tariff.power_w(routes(place, network.packets_per_s)) for place in range(len(field.places))
     ]
     return np.column_stack(columns)
 
