@@ -58,6 +58,5 @@ if __name__ == "__main__":
         parts = ", ".join(
             f"{name} {a / b:.1f}x" for name, a, b in zip(CALLS, slow, fast, strict=True)
         )
-        print(
-            f"{field}: {sum(slow):.2f} s against {sum(fast):.3f} s, {sum(slow) / sum(fast):.1f}x ({parts})"
-        )
+        times = f"{sum(slow):.2f} s against {sum(fast):.3f} s"
+        print(f"{field}: {times}, {sum(slow) / sum(fast):.1f}x ({parts})")

@@ -96,7 +96,7 @@ def main(folder: Path) -> None:
         litter.unlink()
     flags = ["--ignore-missing-imports", "--no-site-packages", "--config-file="]
     group = [(compiled, f"{PACKAGE}.all")]
-    extensions = mypycify([*flags, *compiled], opt_level="2", debug_level="0", separate=group)
+    extensions = mypycify([*flags, *compiled], opt_level="1", debug_level="0", separate=group)
     command = ["-q", "build_ext", "--inplace", f"--parallel={os.cpu_count() or 1}"]
     setup(packages=[], ext_modules=extensions, script_args=command)
 

@@ -12,18 +12,15 @@ from roamsink_sim.faults import NO_FAULTS
 from roamsink_sim.network import Mission
 from roamsink_sim.outcome import Outcome
 
-from . import limits
 from .costs import analytic_costs
-from .errors import InputError, known
+from .errors import known
 from .files.tables import write_csv
 from .files.text import write_json
 from .missions import (
-    POLICIES,
-    ROUTINGS,
     Choice,
     best_static_place,
     check_depth,
-    choose,
+    choose_all,
     mission_for,
     users_policy,
     warn_if_short_lived,
@@ -34,7 +31,18 @@ from .report.provenance import provenance
 from .report.scene import HISTORY, Scene, save
 from .report.story import Stories, Story
 from .results import Result
-from .runs import Progress, Run, count_cores, quiet, rough_gain, run_all, warn_if_long
+from .runs import (
+    Progress,
+    Run,
+    check_fast_forward,
+    count_cores,
+    quiet,
+    rough_gain,
+    run_all,
+    seed_list,
+    warn_if_long,
+    warn_if_slow_path,
+)
 from .scenario import Scenario
 from .verdict import Verdict, judge
 from .words import title_of
@@ -49,7 +57,7 @@ DEFAULT_SEEDS = 3
 _CSV_COLUMNS = (
     *("policy", "routing", "lifetime_s", "ci95_s", "gain", "share_of_opt", "latency_s"),
     *("generated", "delivered", "queued", "dropped", "hops", "share_of_bound"),
-    *("tenth_dead_s", "partition_s"),
+    *("tenth_dead_s", "partition_s", "engine", "fast_forward"),
 )
 
 
@@ -68,6 +76,10 @@ class Comparison:
     first_runs: Sequence[Outcome | None] = ()
     # The command line that gives these results again.
     flags: Mapping[str, object] | None = None
+
+    @property
+    def fast_forward(self) -> bool:
+        return bool(self.flags and self.flags.get("fast-forward"))
 
     def ratio(self, result: Result, policy: str) -> float | None:
         """A lifetime over that of one of the paper's policies here, if both are known."""
@@ -88,6 +100,7 @@ class Comparison:
         return {
             "version": VERSION,
             "engine": self.engine,
+            "fast_forward": self.fast_forward,
             "ledger": self.scenario.network.ledger,
             "wake_s": self.scenario.network.wake_s,
             "motes": len(field.motes),
@@ -117,7 +130,7 @@ class Comparison:
         """Save comparison.json, results.csv, and history.json for the report's map."""
         whole = self.to_json()
         write_json(Path(folder) / "comparison.json", whole)
-        rows = ([row[column] for column in _CSV_COLUMNS] for row in whole["results"])
+        rows = ([(whole | row)[column] for column in _CSV_COLUMNS] for row in whole["results"])
         write_csv(Path(folder) / "results.csv", _CSV_COLUMNS, rows)
         scene = Scene.of(self.scenario)
         runs = [
@@ -150,22 +163,17 @@ def compare(
     jobs: int | None = None,
     visits: int | None = 1,
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
+    fast_forward: bool = False,
     progress: Progress = quiet,
 ) -> Comparison:
     """Run each policy to the first death, with `seeds` seeds from `seed` on, on `jobs` cores."""
     engine = known("engine", engine, ENGINES)
-    routing = known("routing", routing, (*ROUTINGS, "both"))
-    routings = ROUTINGS if routing == "both" else (routing,)
-    choices = list(dict.fromkeys(choose(name, each) for each in routings for name in policies))
-    if not choices:
-        raise InputError(f"Name at least one policy of {', '.join(POLICIES)}.")
-    if not 1 <= seeds <= limits.MAX_SEEDS:
-        raise InputError(
-            f"The number of seeds must be from 1 to {limits.MAX_SEEDS:,}, not {seeds}."
-        )
+    choices, all_seeds = choose_all(policies, routing), seed_list(seed, seeds)
     check_depth(scenario)
+    if fast_forward:
+        check_fast_forward(scenario.network, engine)
+    warn_if_slow_path()
     network, cores = scenario.network, count_cores(jobs)
-    all_seeds = list(range(seed, seed + seeds))
     costs = analytic_costs(scenario)
     bound_s = fixed_routing_bound_s(Problem.of(network, costs))
     static_place, static_s = best_static_place(network)
@@ -178,7 +186,8 @@ def compare(
         guess_s = {"static": static_s, "opt": bound_s}.get(choice.policy, 0.75 * bound_s)
         guess_s *= rough_gain("static", choice.routing)
         return [
-            Run(choice.label, network, mission, each, guess_s, each == seed) for each in all_seeds
+            Run(choice.label, network, mission, each, guess_s, each == seed, fast_forward)
+            for each in all_seeds
         ]
 
     # Before planning, which may itself take a while.
@@ -211,7 +220,12 @@ def compare(
     any_routing_s = any_routing_bound_s(network, time_limit_s)
     static_site = network.field.places.ids[static_place]
     firsts = {run.label: outcome for run, outcome in outcomes if run.record}
-    flags = {"engine": engine, "policies": ",".join(policies), "routing": routing}
+    flags = {
+        "engine": engine,
+        "policies": ",".join(policies),
+        "routing": routing,
+        "fast-forward": fast_forward,
+    }
     numbers = {"seeds": seeds, "seed": seed, "visits": visits or "auto", "time-limit": time_limit_s}
     first_runs = [firsts.get(each.label) for each in choices]
     return Comparison(

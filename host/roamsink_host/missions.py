@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -119,6 +119,15 @@ def choose(text: str, routing: str = "uniform") -> Choice:
     if needs_costs and own_routing != "priced" and text.strip().lower().endswith("+uniform"):
         raise InputError(f"The policy {name} steers by prices, and so needs priced routing.")
     return Choice(name, "priced" if needs_costs else own_routing, source)
+
+
+def choose_all(policies: Sequence[str], routing: str) -> list[Choice]:
+    """Each policy under that routing, or under "both"."""
+    routing = known("routing", routing, (*ROUTINGS, "both"))
+    routings = ROUTINGS if routing == "both" else (routing,)
+    if not policies:
+        raise InputError(f"Name at least one policy of {', '.join(POLICIES)}.")
+    return list(dict.fromkeys(choose(name, each) for each in routings for name in policies))
 
 
 @contextmanager

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import logging
+import os
 import signal
 import tempfile
+import threading
+import time
 from collections import ChainMap
-from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_EXCEPTION, wait
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, Executor, wait
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import TypeVar
@@ -16,10 +20,14 @@ from typing import TypeVar
 import loky
 import numpy as np
 
-from roamsink_sim.emulator import Emulation
+from roamsink_sim import native
+from roamsink_sim.faults import NO_FAULTS
 from roamsink_sim.model.flow import FlowModel
 from roamsink_sim.network import Mission, Network
 from roamsink_sim.outcome import Outcome
+
+from .errors import InputError
+from .limits import MAX_SEEDS
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +36,10 @@ T = TypeVar("T")
 Progress = Callable[[str, float], None]
 
 # A rough speed of the emulator on one core, only for warning of long runs.
-_HOPS_PER_S = 35_000
+_HOPS_PER_S = 75_000
+_SLOW_PATH_SHARE = 0.35
+# What fast-forward leaves of the work.
+_FAST_FORWARD_SHARE = 0.2
 _LONG_S = 120
 
 
@@ -46,6 +57,7 @@ class Run:
     expected_s: float
     # Whether to keep a history for the report.
     record: bool = False
+    fast_forward: bool = False
 
     def expected_hops(self) -> float:
         field = self.network.field
@@ -65,13 +77,34 @@ def rough_gain(policy: str, routing: str) -> float:
 def warn_if_long(runs: Sequence[Run], cores: int) -> None:
     hops = [run.expected_hops() for run in runs]
     wall_s = max(sum(hops) / cores, *hops) / _HOPS_PER_S
+    wall_s /= _SLOW_PATH_SHARE if native.slow_reason() else 1
+    wall_s *= _FAST_FORWARD_SHARE if runs[0].fast_forward else 1
     if wall_s > _LONG_S:
         log.warning(
             "The emulator has about %.0f million hops to move, which may take %.0f minutes. "
-            "The flow model (compare --engine model) answers in seconds.",
+            "The flow model (compare --engine model) answers in seconds%s.",
             sum(hops) / 1e6,
             wall_s / 60,
+            "" if runs[0].fast_forward else "; --fast-forward lies between the two",
         )
+
+
+def warn_if_slow_path() -> None:
+    if reason := native.slow_reason():
+        log.warning("Roamsink is on the slow path: %s.", reason)
+
+
+def check_fast_forward(network: Network, engine: str = "emulator") -> None:
+    if engine != "emulator":
+        raise InputError("--fast-forward is for the emulator. The flow model skips every frame.")
+    if replace(network.faults, drift_ppm=0.0) != NO_FAULTS:
+        raise InputError("--fast-forward needs steady traffic: of [faults] it takes only drift.")
+
+
+def seed_list(first: int, count: int) -> list[int]:
+    if not 1 <= count <= MAX_SEEDS:
+        raise InputError(f"The number of seeds must be from 1 to {MAX_SEEDS:,}, not {count}.")
+    return list(range(first, first + count))
 
 
 def count_cores(jobs: int | None) -> int:
@@ -106,8 +139,7 @@ def in_parallel(
     jobs: Sequence[Callable[[], T]], cores: int, tick: Callable[[float], None]
 ) -> list[T]:
     """Each job's result. `tick` gets the share of jobs done, a few times a second."""
-    pool = loky.ProcessPoolExecutor(max(1, min(cores, len(jobs))), initializer=_ignore_ctrl_c)
-    try:
+    with local_pool(min(cores, len(jobs))) as pool:
         futures = [pool.submit(job) for job in jobs]
         waiting = set(futures)
         while waiting:
@@ -116,13 +148,29 @@ def in_parallel(
                 future.result()
             tick(1 - len(waiting) / len(jobs))
         return [future.result() for future in futures]
+
+
+@contextmanager
+def local_pool(workers: int) -> Iterator[Executor]:
+    pool = loky.ProcessPoolExecutor(max(1, workers), initializer=_obey, initargs=(os.getpid(),))
+    try:
+        yield pool
     finally:
         pool.shutdown(kill_workers=True)
 
 
-def _ignore_ctrl_c() -> None:
-    """The parent ends its workers; left to themselves, each would print a traceback."""
+def _obey(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end with it even if it is killed outright."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    # On Windows a launcher stands between the two.
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def _run_batch(runs: dict[int, Run], engine: str, board: Path) -> dict[int, Outcome]:
@@ -140,8 +188,8 @@ def _run_batch(runs: dict[int, Run], engine: str, board: Path) -> dict[int, Outc
                 run.mission, run.seed, None, progress, record=run.record
             )
         else:
-            outcomes[index] = Emulation(run.network, run.mission, run.seed, record=run.record).run(
-                None, progress
-            )
+            options = {"record": run.record, "fast_forward": run.fast_forward}
+            emulation = native.emulation(run.network, run.mission, run.seed, None, **options)
+            outcomes[index] = emulation.run(None, progress)
         shares[index] = 1
     return outcomes

@@ -24,6 +24,7 @@ from . import (
     reproducing,
     running,
     stressing,
+    sweeping,
 )
 from .output import Warnings, say_error
 
@@ -44,6 +45,7 @@ for command in (
     importing.energy,
     importing.init,
     reporting.report,
+    sweeping.sweep,
     reproducing.paper,
     stressing.stress,
     flashing.flash,

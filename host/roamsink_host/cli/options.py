@@ -66,3 +66,10 @@ DeepCurrent = Annotated[float | None, _assumption("deep sleep. [default: 0.0051]
 TxCurrent = Annotated[float | None, _assumption("the radio sending. [default: 17.4]")]
 RxCurrent = Annotated[float | None, _assumption("the radio listening. [default: 18.8]")]
 SkipReports = Annotated[int, _assumption("warm-up reports after each boot to leave out.")]
+FastForward = Annotated[
+    bool, typer.Option("--fast-forward", help="Emulate control frames, and charge data in bulk.")
+]
+Engine = Annotated[str, typer.Option(help="emulator or model.")]
+Policies = Annotated[str, typer.Option(help=f"Separated by commas: {POLICY_HELP}")]
+Routings = Annotated[str, typer.Option(help="uniform, priced or both.")]
+Seeds = Annotated[int, typer.Option(help="Runs per policy.")]

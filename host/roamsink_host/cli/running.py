@@ -11,12 +11,17 @@ from ..words import delivered_share, span, title_of
 from .options import (
     POLICY_HELP,
     AsJson,
+    Engine,
+    FastForward,
     Jobs,
     Overrides,
     PlanFile,
+    Policies,
     Routing,
+    Routings,
     ScenarioName,
     Seed,
+    Seeds,
     TimeLimit,
     Visits,
     load,
@@ -31,12 +36,11 @@ if TYPE_CHECKING:
 
 def compare(
     scenario: ScenarioName = "demo",
-    engine: Annotated[str, typer.Option(help="emulator or model.")] = "emulator",
-    policies: Annotated[
-        str, typer.Option(help=f"Separated by commas: {POLICY_HELP}")
-    ] = "static,rm,gmre,opt,price",
-    routing: Annotated[str, typer.Option(help="uniform, priced or both.")] = "uniform",
-    seeds: Annotated[int, typer.Option(help="Runs per policy.")] = 3,
+    engine: Engine = "emulator",
+    fast_forward: FastForward = False,
+    policies: Policies = "static,rm,gmre,opt,price",
+    routing: Routings = "uniform",
+    seeds: Seeds = 3,
     seed: Seed = 1,
     jobs: Jobs = None,
     visits: Visits = "1",
@@ -65,6 +69,7 @@ def compare(
             jobs=jobs,
             visits=visits_allowed(visits),
             time_limit_s=time_limit,
+            fast_forward=fast_forward,
             progress=progress,
         )
     if as_json:
@@ -80,6 +85,7 @@ def emulate(
     scenario: ScenarioName = "demo",
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the trace here.")] = None,
     plan: PlanFile = None,
+    fast_forward: FastForward = False,
     pcap: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save every frame on the air.")
     ] = None,
@@ -107,6 +113,7 @@ def emulate(
             duration_s=duration,
             plan=route,
             pcap=pcap,
+            fast_forward=fast_forward,
             progress=progress,
         )
     if as_json:
@@ -114,7 +121,8 @@ def emulate(
         return
     result, outcome = emulated.result, emulated.outcome
     ending = f"mote {outcome.first_dead} died first" if outcome.first_dead else "no mote had died"
-    print(f"{_name(result)} in the emulator, {loaded.network.ledger} ledger, seed {seed}:")
+    engine = "emulator" + ", fast-forwarded" * fast_forward
+    print(f"{_name(result)} in the {engine}, {loaded.network.ledger} ledger, seed {seed}:")
     after_s = outcome.lifetime_s or outcome.duration_s
     print(f"After {span(after_s)} ({after_s:,.0f} s) {ending}.")
     if loaded.network.faults.run_on:
@@ -156,7 +164,8 @@ def _print_comparison(comparison: Comparison) -> None:
     sleep = f", radios waking every {network.wake_s:g} s" if network.wake_s else ""
     print(
         f"{comparison.scenario.name}: {len(field.motes)} motes, {len(field.sites)} sites; "
-        f"{comparison.engine}, {network.ledger} ledger{sleep}, {seeds} seed{'s' * (seeds > 1)}\n"
+        f"{comparison.engine}{', fast-forwarded' * comparison.fast_forward}, "
+        f"{network.ledger} ledger{sleep}, {seeds} seed{'s' * (seeds > 1)}\n"
     )
     header = (
         "Policy",

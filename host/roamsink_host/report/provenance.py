@@ -19,6 +19,8 @@ def versions() -> dict[str, str]:
 def provenance(command: str, scenario: Scenario, flags: Mapping[str, object]) -> dict[str, Any]:
     words = ["roamsink", command, scenario.name]
     for name, value in [*flags.items(), *(("set", each) for each in scenario.overrides)]:
-        if value is not None:
+        if value is True:
+            words.append(f"--{name}")
+        elif value is not None and value is not False:
             words += [f"--{name}", str(value)]
     return {"command": shlex.join(words), "sha256": dict(scenario.inputs), "versions": versions()}

@@ -39,6 +39,7 @@ class Lifetime(Stored):
     gain: float | None = None
     share_of_bound: float | None = None
     latency_s: float | None = None
+    fast_forward: bool = False
     delivered: int = 0
     dropped: int = 0
     # For a row that is no policy's.
@@ -57,6 +58,7 @@ class Provenance(Stored):
 
 class _Comparison(Stored):
     engine: str
+    fast_forward: bool = False
     ledger: str = "paper"
     motes: int
     sites: int
@@ -113,6 +115,7 @@ def _comparison(path: Path) -> Subject:
         log.warning("%s", notes[-1])
     seeds = f"{len(saved.seeds)} seed{'s' * (len(saved.seeds) != 1)}"
     engine = "flow model" if saved.engine == "model" else "firmware in the emulator"
+    engine += ", fast-forwarded" * saved.fast_forward
     if saved.ledger == "paper":
         notes.append(
             "Energy follows the paper's ledger, in which only frames cost. Real radios also pay to "
@@ -186,6 +189,8 @@ def _trace(
     notes = []
     if scene is None:
         notes.append("There is no map or energy: give --scenario, as the boards were flashed.")
+    if result is not None and result.fast_forward:
+        notes.append("The run was fast-forwarded: its trace holds only a sample of the readings.")
     if not replay.has_sink:
         notes.append("The sink's log is missing, so no reading is seen to arrive.")
     if strangers := [str(address) for address in replay.strangers()]:

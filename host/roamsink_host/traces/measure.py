@@ -17,6 +17,7 @@ from roamsink_sim.network import Network
 
 from ..costs import Costs, Estimates, analytic_costs
 from ..scenario import Scenario
+from .folder import read_manifest
 from .meters import Meters, read_meters
 from .records import Reader
 
@@ -44,6 +45,9 @@ def measure_costs(
     network = scenario.network
     reader = Reader(Path(path), progress)
     meters = read_meters(scenario, reader)
+    result = read_manifest(Path(path)).get("result")
+    if isinstance(result, dict) and result.get("fast_forward"):
+        log.warning("%s was fast-forwarded: its data costs were worked out, not measured.", path)
 
     costs = analytic_costs(scenario)
     spans = _Spans(meters, len(network.field.places))

@@ -81,7 +81,7 @@ class Bulk:
             self.charge()
 
     def _routes(self) -> list[tuple[int, list[int]]]:
-        """Each mote that has a way to the sink, with its parents (-1 is the sink), nearest first."""
+        """Each mote with a way to the sink, and its parents (-1 is the sink), nearest first."""
         run, rows = self._run, self._rows
         if run.rover.moving or frames.SINK not in run.boards:
             return []

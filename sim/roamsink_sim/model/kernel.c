@@ -100,68 +100,72 @@ int tree_loads(int count, const int32_t *order, const int64_t *via, const int32_
     return used;
 }
 
-#define LANES 16
+#define LANES 8
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
 #define WIDE __attribute__((target_clones("avx512f", "avx2", "default")))
 #else
 #define WIDE
 #endif
 
-/* The costs for LANES places at once, side by side in vector registers. Bellman and Ford's method:
-   `order` is that of a place near them all, so a few sweeps inwards and outwards settle every lane.
-   `costs` has LANES values per mote, and comes in infinite but around each place. */
-WIDE static void settle(int motes, const int32_t *start, const int32_t *to, const double *prices,
-                        const int32_t *order, double *costs, char *stale) {
-    for (int outwards = 0, busy = 1; busy; outwards = !outwards) {
-        busy = 0;
-        for (int at = 0; at < motes; at++) {
-            const int mote = order[outwards ? at : motes - 1 - at];
-            if (!stale[mote]) continue;
-            stale[mote] = 0;
-            double *own = costs + LANES * mote, best[LANES];
-            const double price = prices[mote];
-            int64_t gained = 0;
-            for (int lane = 0; lane < LANES; lane++) best[lane] = own[lane];
-            for (int link = start[mote]; link < start[mote + 1]; link++) {
-                const double *other = costs + LANES * to[link];
+#define LESSER(a, b) ((a) < (b) ? (a) : (b))
+
+/* A mote and four of its neighbours, the last one again where they run out. */
+typedef struct {
+    int32_t mote, others[4];
+} Step;
+
+static inline void relax(double *restrict own, int64_t *restrict gained, double price,
+                         const double *a, const double *b, const double *c, const double *d) {
+/* Unrolled first, the loop would not be vectorised. */
 #pragma GCC unroll 1
-                for (int lane = 0; lane < LANES; lane++)
-                    best[lane] = other[lane] < best[lane] ? other[lane] : best[lane];
-            }
-#pragma GCC unroll 1
-            for (int lane = 0; lane < LANES; lane++) {
-                const double offer = best[lane] + price;
-                gained |= offer < own[lane];
-                own[lane] = offer < own[lane] ? offer : own[lane];
-            }
-            if (!gained) continue;
-            busy = 1;
-            for (int link = start[mote]; link < start[mote + 1]; link++) stale[to[link]] = 1;
-        }
+    for (int lane = 0; lane < LANES; lane++) {
+        const double ab = LESSER(a[lane], b[lane]), cd = LESSER(c[lane], d[lane]);
+        const double offer = price + LESSER(ab, cd), was = own[lane];
+        gained[lane] |= offer < was;
+        own[lane] = LESSER(offer, was);
     }
 }
 
-/* For each place, the sum of rate times cost over motes. Place p is heard by around[first[p]] up
-   to around[first[p + 1]]. `costs` has room for LANES values per mote. */
+/* For each place, the sum of rate times cost over motes, by Bellman and Ford's method with LANES
+   places side by side in vector registers. `order` is that of a place near them all, so a few
+   sweeps inwards and outwards settle every lane. Place p is heard by around[first[p]] up to
+   around[first[p + 1]]. `costs` has LANES values per mote, and `room` a Step per four links. */
+WIDE
 void total_costs(int motes, const int32_t *start, const int32_t *to, const int64_t *first,
                  const int64_t *around, int count, const int64_t *places, const double *prices,
-                 const double *rates, const int32_t *order, double *costs, char *stale,
+                 const double *rates, const int32_t *order, double *costs, void *room,
                  double *totals) {
+    Step *steps = room;
+    int length = 0;
+    for (int at = 0; at < motes; at++) {
+        const int mote = order[at], last = start[mote + 1] - 1;
+        for (int link = start[mote]; link <= last; link += 4, length++) {
+            steps[length].mote = mote;
+            for (int each = 0; each < 4; each++)
+                steps[length].others[each] = LANES * to[LESSER(link + each, last)];
+        }
+    }
     for (int done = 0; done < count; done += LANES) {
-        const int lanes = count - done < LANES ? count - done : LANES;
+        const int lanes = LESSER(count - done, LANES);
         double sums[LANES] = {0};
         for (int at = 0; at < LANES * motes; at++) costs[at] = INFINITY;
-        memset(stale, 0, motes);
         for (int lane = 0; lane < lanes; lane++) {
             const int64_t place = places[done + lane];
-            for (int64_t at = first[place]; at < first[place + 1]; at++) {
-                const int64_t mote = around[at];
-                costs[LANES * mote + lane] = prices[mote];
-                for (int link = start[mote]; link < start[mote + 1]; link++) stale[to[link]] = 1;
-            }
+            for (int64_t at = first[place]; at < first[place + 1]; at++)
+                costs[LANES * around[at] + lane] = prices[around[at]];
         }
-        settle(motes, start, to, prices, order, costs, stale);
+        for (int64_t way = -1, busy = 1; busy; way = -way) {
+            int64_t gained[LANES] = {0};
+            for (int64_t at = way > 0 ? 0 : length - 1; 0 <= at && at < length; at += way) {
+                const int32_t mote = steps[at].mote, *others = steps[at].others;
+                relax(costs + LANES * mote, gained, prices[mote], costs + others[0],
+                      costs + others[1], costs + others[2], costs + others[3]);
+            }
+            busy = 0;
+            for (int lane = 0; lane < LANES; lane++) busy |= gained[lane];
+        }
         for (int mote = 0; mote < motes; mote++)
+#pragma GCC unroll 1
             for (int lane = 0; lane < LANES; lane++)
                 sums[lane] += rates[mote] * costs[LANES * mote + lane];
         memcpy(totals + done, sums, sizeof *sums * lanes);

@@ -14,12 +14,11 @@ from .cheapest import Cheapest
 from .loads import Routes, uniform_routes
 
 # As in kernel.c.
-_LANES = 16
+_LANES = 8
 _C_TYPES: dict[type, str] = {
     np.float64: "double[]",
     np.int32: "int32_t[]",
     np.int64: "int64_t[]",
-    np.int8: "char[]",
 }
 
 
@@ -52,8 +51,9 @@ class Kernel(Reference):
         self._first_around = self._at(np.cumsum([0, *map(len, field.around)]), np.int64)
         # Room to work in, kept from call to call.
         self._order = self._at(np.zeros(motes), np.int32)
+        self._searched = -1
         self._whole = self._at(np.zeros(motes), np.int64)
-        self._stale = self._at(np.zeros(motes), np.int8)
+        self._steps = self._at(np.zeros(5 * (motes + field.links.nnz // 4)), np.int32)
         self._heap = self._at(np.zeros(2 * motes + 4), np.int64)
         room = np.zeros(_LANES * motes + 8)
         # Starting on a cache line.
@@ -70,6 +70,7 @@ class Kernel(Reference):
         return Routes(place, loads, self._links[:used].copy(), self._flows[:used].copy())
 
     def _search(self, prices: Any, place: int) -> int:
+        self._searched = place
         room = self._costs, self._whole, self._order, self._heap
         return int(self._c.cheapest(*self._graph, *self._around[place], prices, *room))
 
@@ -87,10 +88,12 @@ class Kernel(Reference):
 
     def priced_costs(self, prices: Floats, places: list[int], packets_per_s: Floats) -> Floats:
         totals, price_of = np.zeros(len(places)), self._at(prices)
-        self._search(price_of, places[-1])
+        # Any order of the motes gives the same totals, and one from nearby gives them sooner.
+        if self._searched not in places:
+            self._search(price_of, places[-1])
         self._c.total_costs(
             *(*self._graph, self._first_around, self._everyone_around, len(places), places),
-            *(price_of, self._at(packets_per_s), self._order, self._costs, self._stale),
+            *(price_of, self._at(packets_per_s), self._order, self._costs, self._steps),
             self._at(totals),
         )
         return totals
