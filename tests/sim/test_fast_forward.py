@@ -12,7 +12,7 @@ from roamsink_sim.network import Mission
 from ..networks import network
 
 SMALL = ["motes.grid=5x5", "motes.side_m=80", "sink.grid=2x2", "motes.energy_j=2"]
-ASLEEP = ["radio.profile=tr1000-pyboard", "radio.ledger=physical", "motes.energy_j=3000"]
+ASLEEP = ["radio.profile=tr1000-pyboard", "radio.ledger=physical", "motes.energy_j=1000"]
 ASLEEP += ["motes.rate_bps=0.5", "motes.payload_bytes=32", "sink.t_min_s=40000"]
 
 

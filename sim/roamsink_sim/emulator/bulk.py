@@ -7,7 +7,6 @@ charged to batteries and meters whenever the sink is about to act, and when a ba
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from dataclasses import replace
 from functools import cache
@@ -30,6 +29,8 @@ if TYPE_CHECKING:
 # How many t_min lie between a mote's real readings, unless the policy lives on their news.
 _STAYS_PER_READING = 20
 _SOONEST_US = 1_000
+# The share of the lifetime by which the first death may be seen late.
+_PRECISION = 1e-5
 
 
 def thinned(network: Network, mission: Mission) -> Network:
@@ -54,6 +55,7 @@ class Bulk:
         self._flood_us = network.costs.timing(network.payload_bytes).arrival_us
         self._charged_us = self._due_us = 0
         self._place = -1
+        self._left_j = network.energy_j
         # Readings, by mote: waiting for a route, delivered, and dropped for want of room.
         self.held, self.delivered, self.dropped = np.zeros((3, len(self._rows)))
         self.hops = 0.0
@@ -125,7 +127,11 @@ class Bulk:
         hop, last = tariff.hop, tariff.last_hops[place]
         heard_j = field.links @ by_sender(hop.overhear_j, last.overhear_j)
         heard_j += np.bincount(field.receiver, on_links * hop.receive_j, len(loads))
-        return by_sender(hop.send_j, last.send_j), heard_j, float(on_links.sum() + on_last.sum())
+        # A frame whose ACK is lost makes its hop again.
+        hops = on_links @ (1 / field.pdr[field.reverse]) + on_last @ (
+            1 / field.sink_links[place].down
+        )
+        return by_sender(hop.send_j, last.send_j), heard_j, float(hops) / (1 - self._network.loss)
 
     def charge(self) -> None:
         """Deliver what has been read since the last time."""
@@ -155,19 +161,24 @@ class Bulk:
             gauge.sent(meter.DATA, sent_us[row])
             gauge.received(meter.DATA, heard_us[row])
 
+        self._plan_look(passed_s, routed=bool(routes))
+
+    def _plan_look(self, passed_s: float, routed: bool) -> None:
+        events = self._run.events
         left_j = np.array([radio.battery_j - radio.used_j for radio in self._radios])
+        spent_j, self._left_j = self._left_j - left_j, left_j
+        if events.stopped:
+            return
         weakest = self._radios[int(left_j.argmin())]
-        if left_j.min() <= 0 and weakest.listener is not None and not run.events.stopped:
+        if left_j.min() <= 0 and weakest.listener is not None:
             weakest.listener.on_empty()
             return
-        wait_s = self._network.t_min_s * 1.5 if routes else 2 * self._flood_us / 1e6
-        if passed_s and hops:
-            # Half way there each time, as routes and other traffic may change meanwhile.
-            share = float(((sent_j + heard_j) / left_j.clip(1e-30)).max())
-            wait_s = min(
-                wait_s, max(passed_s / share / 2, now_us / 1e6 * 1e-5) if share > 0 else math.inf
-            )
-        self._look_at(now_us + max(_SOONEST_US, round(wait_s * 1e6)))
+        wait_s = 1.5 * self._network.t_min_s if routed else 2 * self._flood_us / 1e6
+        share = float((spent_j / left_j.clip(1e-30)).max())
+        if passed_s and share > 0:
+            # Half way to the first death each time, as routes and other traffic may change.
+            wait_s = min(wait_s, max(passed_s / share / 2, _PRECISION * events.now_us / 1e6))
+        self._look_at(events.now_us + max(_SOONEST_US, round(wait_s * 1e6)))
 
     def added_to(self, outcome: Outcome) -> Outcome:
         held, delivered, dropped = (
