@@ -8,8 +8,8 @@ from seeded_fields import KINDS, seeded_network
 
 from roamsink_host.planner import any_routing_bound_s
 from roamsink_host.runs import count_cores, in_parallel
-from roamsink_sim.emulator import Emulation
 from roamsink_sim.model.flow import FlowModel
+from roamsink_sim.native import emulation
 from roamsink_sim.network import Mission, Network
 
 
@@ -17,7 +17,7 @@ def measure(kind: str, network: Network, engine: str) -> tuple[str, float, float
     """The kind of field, price over the bound, price over GMRE, and the readings dropped."""
     start = network.field.central_site
     gmre, price = (
-        FlowModel(network).run(mission) if engine == "model" else Emulation(network, mission).run()
+        FlowModel(network).run(mission) if engine == "model" else emulation(network, mission).run()
         for mission in (Mission("gmre", start), Mission("price", start, routing="priced"))
     )
     bound_s = any_routing_bound_s(network, time_limit_s=600)
