@@ -8,6 +8,8 @@ export UV_CACHE_DIR ?= $(CURDIR)/.tools/uv-cache
 export UV_PYTHON_INSTALL_DIR ?= $(CURDIR)/.tools/python
 endif
 export PATH := $(abspath $(dir $(UV))):$(PATH)
+# Without bytecode, every worker would compile SciPy anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint micropython native
 

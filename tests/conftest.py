@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -5,6 +6,11 @@ import pytest
 from hypothesis import settings
 
 from .micropython import ROOT, find_micropython
+
+# Tests start the command hundreds of times. Containers often forbid bytecode, which makes each
+# start compile SciPy anew, and BLAS's idle threads would take the other tests' cores.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

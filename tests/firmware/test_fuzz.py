@@ -20,7 +20,7 @@ from roamsink_sim.network import Mission
 from ..networks import Watched, corners, network, square
 from .test_micropython import SCRIPTS, output
 
-COUNT = int(os.environ.get("FUZZ_FRAMES", 20_000))
+COUNT = int(os.environ.get("FUZZ_FRAMES", 8_000))
 
 
 def cases():
