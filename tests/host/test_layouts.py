@@ -177,6 +177,7 @@ LAUGHS = '<?xml version="1.0"?>\n<!DOCTYPE a [<!ENTITY b "ha"><!ENTITY c "&b;&b;
         ("id,x_cm,x,y\n1,2,3,4\n", "not in metres"),
         ("id,lat,lon\n1,45,5\n2,0,0\n3,45,5.01\n", "line 3: latitude 0, longitude 0 is over"),
         ("id,lat,lon\n1,120,45\n", "Are they swapped"),
+        ("\n" * 3_000_000, "more lines than the limit"),
         (gzip.compress(CSV.encode())[:-9], "cut short"),
         (gzip.compress(bytes(33 << 20), 1), "larger, unpacked, than the limit of 32 MB"),
     ],

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from .. import limits
+from ..errors import InputError
 from ..files.text import parse_json, read_text
 from ..geo import Origin
 from . import cooja, ns2, records, table
@@ -22,6 +23,9 @@ def read_layout(
     """
     path = Path(path)
     text = read_text(path, limits.MAX_LAYOUT_BYTES)
+    if text.count("\n") > limits.MAX_LAYOUT_LINES:
+        cause = f"it has more lines than the limit of {limits.MAX_LAYOUT_LINES:,}."
+        raise InputError.at(path, None, cause)
     survey = Survey(path, max_points, origin)
     if cooja.OPENING.match(text):
         return cooja.read(survey, text)
