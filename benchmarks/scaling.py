@@ -25,8 +25,12 @@ def grid(side: int) -> list[str]:
 
 if __name__ == "__main__":
     print(f"{'Motes':>6} {'Periods':>8} {'Hops':>10} {'us/hop':>7} {'Peak MB':>8}")
-    for side, periods in ((2, 1), (20, 100), (20, 1000), (40, 30), (64, 10)):
-        run = ours(periods * PERIOD_S, *grid(side))
+    cases = (2, 1), (20, 50), (64, 4)
+    # In turn, so that a busy moment does not fall on one of them alone.
+    rounds = [[ours(periods * PERIOD_S, *grid(side)) for side, periods in cases] for _ in range(3)]
+    runs = [sorted(each, key=lambda run: run.rate)[1] for each in zip(*rounds, strict=True)]
+    runs.append(ours(500 * PERIOD_S, *grid(20)))
+    for (side, periods), run in zip([*cases, (20, 500)], runs, strict=True):
         print(f"{side**2:6} {periods:8} {run.hops:10,} {1e6 / run.rate:7.1f} {run.peak_mb:8.0f}")
 
     # With the paper's batteries the sink would decide only a dozen times.
