@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -36,6 +37,22 @@ def test_compare_ranks_the_policies_and_accounts_for_every_reading(roamsink, tmp
         assert row.keys() >= ROW_KEYS and row["ci95_s"] > 0 and row["dropped"] == 0
         assert row["generated"] == row["delivered"] + row["queued"]
     assert json.loads((tmp_path / "out" / "comparison.json").read_text()) == whole
+
+
+@pytest.mark.parametrize(
+    ("command", "saved"),
+    [
+        ("compare --engine model --policies static --seeds 1 --out o", "o/comparison.json"),
+        ("plan --out p.json", "p.json"),
+    ],
+)
+def test_results_are_saved_though_nobody_reads_the_output(tmp_path, command, saved):
+    reader, writer = os.pipe()
+    os.close(reader)
+    words = [sys.executable, "-u", "-m", "roamsink_host", *command.split(), "s.toml"]
+    subprocess.run(words, cwd=tmp_path, stdout=writer, timeout=300)
+    os.close(writer)
+    assert json.loads((tmp_path / saved).read_text())
 
 
 def test_results_do_not_depend_on_the_cores_or_the_command(roamsink):

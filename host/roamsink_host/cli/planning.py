@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -23,6 +23,9 @@ from .options import (
     visits_allowed,
 )
 from .output import print_json, print_table, showing_progress, showing_time
+
+if TYPE_CHECKING:
+    from ..planner import Plan
 
 
 def costs(
@@ -138,31 +141,32 @@ def plan(
         export_model(pose(loaded, table, **terms), export)
     with showing_time("solving, share of the time limit", time_limit):
         found = plan_route(loaded, table, time_limit, method=method, **terms)
-    if as_json:
-        print_json(found.to_json())
-    elif found.gap is None:
+    # A full disk must not lose the table, nor a closed pipe the files.
+    try:
+        if as_json:
+            print_json(found.to_json())
+        else:
+            _print_plan(found, "Remaining lifetime" if resume else "Lifetime")
+    finally:
+        if out is not None:
+            write_json(out, found.to_json())
+        for mission in missions or ():
+            write_mission(loaded, found, mission, sink_node)
+
+
+def _print_plan(found: Plan, what: str) -> None:
+    if found.gap is None:
         print(f"Infeasible. {found.reason}")
-    else:
-        rows = (
-            (
-                stop.site,
-                f"{stop.x_m:.1f}",
-                f"{stop.y_m:.1f}",
-                f"{stop.stay_s:,.0f}",
-                span(stop.stay_s),
-            )
-            for stop in found.route
-        )
-        print_table(("Site", "x, m", "y, m", "Stay, s", "Stay"), rows)
-        status = "optimal" if found.status == "optimal" else "stopped at the time limit"
-        what = "Remaining lifetime" if resume else "Lifetime"
-        print(
-            f"\n{what} {span(found.lifetime_s)} ({found.lifetime_s:,.0f} s): {status}, "
-            f"{100 * found.gap:.2f} % under the bound of {found.bound_s:,.0f} s."
-        )
-        if found.visits is not None:
-            print(f"The bound is for --visits {found.visits}; more visits may last longer.")
-    if out is not None:
-        write_json(out, found.to_json())
-    for mission in missions or ():
-        write_mission(loaded, found, mission, sink_node)
+        return
+    rows = (
+        (stop.site, f"{stop.x_m:.1f}", f"{stop.y_m:.1f}", f"{stop.stay_s:,.0f}", span(stop.stay_s))
+        for stop in found.route
+    )
+    print_table(("Site", "x, m", "y, m", "Stay, s", "Stay"), rows)
+    status = "optimal" if found.status == "optimal" else "stopped at the time limit"
+    print(
+        f"\n{what} {span(found.lifetime_s)} ({found.lifetime_s:,.0f} s): {status}, "
+        f"{100 * found.gap:.2f} % under the bound of {found.bound_s:,.0f} s."
+    )
+    if found.visits is not None:
+        print(f"The bound is for --visits {found.visits}; more visits may last longer.")

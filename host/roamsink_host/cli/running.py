@@ -72,12 +72,15 @@ def compare(
             fast_forward=fast_forward,
             progress=progress,
         )
-    if as_json:
-        print_json(comparison.to_json())
-    else:
-        _print_comparison(comparison)
-    if out is not None:
-        comparison.write(out)
+    # A full disk must not lose the table, nor a closed pipe the files.
+    try:
+        if as_json:
+            print_json(comparison.to_json())
+        else:
+            _print_comparison(comparison)
+    finally:
+        if out is not None:
+            comparison.write(out)
 
 
 def emulate(
