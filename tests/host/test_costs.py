@@ -56,6 +56,19 @@ def test_unobserved_pairs_are_filled_and_marked(scenario, traced, tmp_path, capl
     assert "never observed 175 of 225" in caplog.text
 
 
+@pytest.mark.parametrize(("stayed_s", "measured"), [(5, False), (400, False), (6000, True)])
+def test_a_long_move_alone_does_not_measure_the_site_that_it_ends_at(tmp_path, stayed_s, measured):
+    # A reading per 512 s, and 42 m to travel in 840 s.
+    slow = load_scenario(
+        "demo", [*SMALL, "motes.rate_bps=8", "sink.speed_mps=0.05", "sink.t_min_s=2000"]
+    )
+    plan = Plan("optimal", None, None, None, [Stop("1", 0, 0, 2000), Stop("2", 0, 0, 1e6)])
+    emulate(slow, "opt", tmp_path, duration_s=2000 + 840 + stayed_s, plan=plan)
+    c_w = measure_costs(slow, tmp_path).costs.c_w
+    assert c_w.measured[:, 0].all() and (c_w.measured[:, 1] == measured).all()
+    assert (c_w.value > 0).all()
+
+
 def test_damage_and_gaps_lose_detail_but_no_energy(scenario, traced, tmp_path, caplog):
     shutil.copytree(traced[0], tmp_path / "t")
     log = tmp_path / "t" / "raw" / "mote-2.log"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -51,7 +52,10 @@ def measure_costs(
 
     costs = analytic_costs(scenario)
     spans = _Spans(meters, len(network.field.places))
-    _estimate(costs.c_w, *spans.stays(), packet_j(network)[0], _least_s(network))
+    pair, energy_j, time_s, moving_s = spans.stays()
+    # Motes hold their packets during a move, so that time alone shows nothing of a site.
+    least_s = _least_s(network) + _totals(costs.c_w, pair, moving_s)
+    _estimate(costs.c_w, pair, energy_j, time_s, packet_j(network)[0], least_s)
     beacon_j = network.costs.broadcast_j(frames.SIZE_BYTES[frames.FLOOD])[0]
     _estimate(costs.f_j, *spans.visits(), beacon_j, np.ones((len(network.field.motes), 1)))
 
@@ -92,12 +96,14 @@ class _Spans:
     def _pairs(self, rows: Ints, place: Ints) -> Ints:
         return self._meters.mote[rows].astype(np.int64) * self._places + place
 
-    def stays(self) -> tuple[Ints, Floats, Floats]:
-        """(pair, joules, seconds). Packets held during a move are paid for at the next place."""
+    def stays(self) -> tuple[Ints, Floats, Floats, Floats]:
+        """(pair, joules, seconds, of which moving). Held packets are paid for at the next place."""
         meters, here = self._meters, self._here
         place = np.where(here[:-1], meters.place[:-1], meters.place[1:])
         heard_of_sink = meters.epoch[:-1] > 0
         usable = self._known & heard_of_sink & (here[:-1] | here[1:]) & (place < self._places)
+        # A move with no span after it would bring its time, but not its packets.
+        usable &= here[:-1] | np.append(usable[1:], False)
         rows = np.flatnonzero(usable)
         pair = self._pairs(rows, place[rows].astype(np.int64))
         energy_j = meters.staying_j[rows + 1] - meters.staying_j[rows]
@@ -105,7 +111,9 @@ class _Spans:
         # A move is too short to be a sample by itself: it joins the span that follows it.
         joins = ~here[rows[:-1]] & (np.diff(rows) == 1)
         starts = np.flatnonzero(np.insert(~joins, 0, True)[: len(rows)])
-        return pair[starts], np.add.reduceat(energy_j, starts), np.add.reduceat(time_s, starts)
+        moving_s = np.where(here[rows], 0, time_s)[starts]
+        energy_j, time_s = np.add.reduceat(energy_j, starts), np.add.reduceat(time_s, starts)
+        return pair[starts], energy_j, time_s, moving_s
 
     def visits(self) -> tuple[Ints, Floats, Floats]:
         """(pair, joules, 1) from each arrival to the next, if the sink moved in between."""
@@ -120,15 +128,15 @@ class _Spans:
         return pair, meters.route_j[then] - meters.route_j[first], np.ones(len(first))
 
 
+def _totals(like: Estimates, pair: Ints, weights: Floats | None) -> Floats:
+    return np.bincount(pair, weights, like.value.size).astype(float).reshape(like.value.shape)
+
+
 def _estimate(
     into: Estimates, pair: Ints, energy_j: Floats, exposure: Floats, frame_j: float, least: Floats
 ) -> None:
     """Energy over exposure for each pair, with the 95 % interval of that ratio."""
-
-    def total(weights: Floats | None) -> Floats:
-        sums = np.bincount(pair, weights, into.value.size)
-        return sums.astype(float).reshape(into.value.shape)
-
+    total = partial(_totals, into, pair)
     samples, sum_j, seen = total(None), total(energy_j), total(exposure)
     into.exposure[:] = seen
     into.measured[:] = measured = seen >= least
