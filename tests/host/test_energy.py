@@ -118,6 +118,25 @@ def test_flocklab_samples_are_integrated(tmp_path, way):
 
 
 @pytest.mark.parametrize(
+    "copied",
+    [
+        lambda line: f"\x1b[32m{line[:-1]}\x1b[0m\n",
+        lambda line: line.replace("] ", "] \x1b[0m"),
+        lambda line: line.replace(" ", "\N{NO-BREAK SPACE}"),
+    ],
+)
+def test_a_log_copied_from_a_terminal_or_a_page_reads_the_same(tmp_path, copied):
+    lines = [line for count in range(3) for line in simple(4, count)]
+    clean = read(tmp_path, "".join(lines)).to_json()
+    assert read(tmp_path, "".join(map(copied, lines))).to_json() == clean
+
+
+def test_a_spreadsheets_total_is_no_mote_and_its_decimals_are_not_part_of_an_id(tmp_path):
+    log = read(tmp_path, "observer_id,node_id,mean_mA\n1.0,1.0,2\n2,10,3\nTotal,11,5\n,,5\n")
+    assert ([mote.mote for mote in log.motes], log.damaged_lines) == (["1", "10"], 2)
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         ("1\tID:1\tEnergest: 0 0 0 0 0\n2\tID:1\tEnergest: 1 0 0 0 0\n", "every value is zero"),

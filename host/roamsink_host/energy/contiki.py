@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 _N = r"\d{1,19}"
 _END = r"(?!\w|\s+\d)"
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _CUE = re.compile(r"energest\s*[:\]]|\d\sP\s\d", re.IGNORECASE)
 _LINE = re.compile(rf"Energest:((?:\s+{_N}){{5}}){_END}", re.IGNORECASE)
 _POWERTRACE = re.compile(rf"\d\sP\s(\d+\.\d+)((?:\s+-?{_N}){{13}}){_END}", re.IGNORECASE)
@@ -38,7 +39,8 @@ _TICK_RATES = (32_768, 62_500, 65_536, 1_000_000)
 def read(lines: Lines, reading: Reading) -> tuple[str, list[MoteEnergy]]:
     found: dict[tuple[bool, str], dict[str, Counters]] = defaultdict(dict)
     in_seconds = True
-    for number, line in lines:
+    for number, raw in lines:
+        line = _COLOUR.sub("", raw).replace("\N{NO-BREAK SPACE}", " ")
         if not _CUE.search(line) or _PASSED.search(line):
             continue
         wrapper = unwrap(line)

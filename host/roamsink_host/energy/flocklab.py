@@ -41,7 +41,7 @@ def read(lines: Lines, reading: Reading) -> list[MoteEnergy]:
             continue
         try:
             row = dict(zip(names, cells, strict=True))
-            mote, current_ma = row["nodeid"], _number(row["current"])
+            mote, current_ma = _mote(row), _number(row["current"])
             time_s = _number(row.get("timestamp", "0"))
             stated = "voltagev" in row
             voltage_v = _number(row["voltagev"]) if stated else reading.value("voltage_v")
@@ -59,6 +59,13 @@ def read(lines: Lines, reading: Reading) -> list[MoteEnergy]:
         cause = "it has a header but no rows. Try powerprofilingstats.csv."
         raise InputError.at(lines.path, None, cause)
     return [*means.values(), *(each.energy(mote) for mote, each in samples.items())]
+
+
+def _mote(row: dict[str, str]) -> str:
+    """Observers are numbered, so a row without one, such as a sheet's total, is no mote's."""
+    if not row["nodeid"] or not _number(row.get("observerid", "0")).is_integer():
+        raise ValueError
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", row["nodeid"])
 
 
 def _number(cell: str) -> float:
