@@ -79,19 +79,22 @@ def write_report(
 
 class _Parts:
     def __init__(self, folder: Path | None) -> None:
-        self._folder = folder
+        self.folder = folder
         self.files: list[Path] = []
 
     def _save(self, name: str, data: bytes) -> None:
-        if self._folder is not None:
-            self.files.append(self._folder / name)
+        if self.folder is not None:
+            self.files.append(self.folder / name)
             with drafting(self.files[-1]) as draft:
                 draft.write_bytes(data)
 
-    def export(self, name: str, figure: Figure | None) -> None:
-        if figure is not None and self._folder is not None:
-            for format in figures.FORMATS:
-                self._save(f"{name}.{format}", figures.render(figure, format))
+    def draw(self, name: str, figure: Figure) -> bytes:
+        """Its SVG. Every format is saved, if there is a folder."""
+        formats = ("svg",) if self.folder is None else figures.FORMATS
+        drawn = {format: figures.render(figure, format) for format in formats}
+        for format, data in drawn.items():
+            self._save(f"{name}.{format}", data)
+        return drawn["svg"]
 
     def add(self, table: tables.Table, figure: Figure | None, prefix: str = "") -> dict[str, Any]:
         """What the template needs to show a table and its figure, and to offer both as files."""
@@ -101,8 +104,7 @@ class _Parts:
             self._save(f"{name}.csv", data)
             csv = _data_url("text/csv;charset=utf-8", data)
         if figure is not None:
-            self.export(name, figure)
-            svg = _data_url("image/svg+xml", figures.render(figure, "svg"))
+            svg = _data_url("image/svg+xml", self.draw(name, figure))
         return {"name": name, "table": table, "csv": csv, "svg": svg}
 
 
@@ -117,7 +119,9 @@ def _run(subject: Subject, story: Story, number: int, parts: _Parts) -> dict[str
     if scene is not None:
         run["stays"] = parts.add(tables.stays(story, scene), figures.stays(story, scene), prefix)
         run["weakest"] = parts.add(tables.weakest(story), figures.weakest(story), prefix)
-        parts.export(f"{prefix}map", figures.field_map(story, scene))
+        # The page draws its own map.
+        if parts.folder is not None and (still := figures.field_map(story, scene)) is not None:
+            parts.draw(f"{prefix}map", still)
     return run
 
 

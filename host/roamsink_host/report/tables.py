@@ -93,10 +93,11 @@ def stays(story: Story, scene: Scene) -> Table:
         Column("stay_s", "Time", span),
         Column("share", "Share", _percent),
     ]
-    whole_s = sum(total_s for _, total_s in story.stays().values())
+    by_place = story.stays()
+    whole_s = sum(total_s for _, total_s in by_place.values())
     rows = [
         (scene.places[place], *scene.places_xy_m[place], visits, total_s, _ratio(total_s, whole_s))
-        for place, (visits, total_s) in story.stays().items()
+        for place, (visits, total_s) in by_place.items()
     ]
     return Table.of("stays", columns, rows)
 
