@@ -30,6 +30,11 @@ def title_of(policy: str, routing: str) -> str:
     return label.rpartition(":")[2] if ":" in label else label.upper().replace("+PRICED", "+priced")
 
 
+def spread(mean: float | None, half_width: float | None) -> str:
+    """A confidence interval as a share of its mean."""
+    return f"±{100 * half_width / mean:.1f} %" if mean and half_width is not None else "-"
+
+
 def delivered_share(delivered: int, total: int) -> str:
     """Rounded down, so that 100 % means all."""
     return f"{math.floor(10_000 * delivered / total) / 100:g} %" if total else "-"

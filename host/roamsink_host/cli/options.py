@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 POLICY_HELP = (
     "static, rm, gmre, opt, price, perimeter, or FILE.py:CLASS. NAME+priced sets its routing."
 )
+DEFAULT_POLICIES = "static,rm,gmre,opt,price"
 
 ScenarioName = Annotated[
     str,
@@ -44,6 +45,10 @@ def load(name: str, overrides: list[str] | None) -> Scenario:
     from ..scenario import load_scenario
 
     return load_scenario(name, overrides or ())
+
+
+def policy_names(text: str) -> list[str]:
+    return [name for name in text.split(",") if name.strip()]
 
 
 def visits_allowed(text: str) -> int | None:

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..words import delivered_share, span, title_of
+from ..words import delivered_share, span, spread, title_of
 from .options import (
+    DEFAULT_POLICIES,
     POLICY_HELP,
     AsJson,
     Engine,
@@ -25,6 +26,7 @@ from .options import (
     TimeLimit,
     Visits,
     load,
+    policy_names,
     visits_allowed,
 )
 from .output import print_json, print_table, showing_progress
@@ -38,7 +40,7 @@ def compare(
     scenario: ScenarioName = "demo",
     engine: Engine = "emulator",
     fast_forward: FastForward = False,
-    policies: Policies = "static,rm,gmre,opt,price",
+    policies: Policies = DEFAULT_POLICIES,
     routing: Routings = "uniform",
     seeds: Seeds = 3,
     seed: Seed = 1,
@@ -61,7 +63,7 @@ def compare(
     with showing_progress() as progress:
         comparison = run(
             loaded,
-            [name for name in policies.split(",") if name.strip()],
+            policy_names(policies),
             engine=engine,
             routing=routing,
             seeds=seeds,
@@ -211,14 +213,12 @@ def _print_comparison(comparison: Comparison) -> None:
 def _row(comparison: Comparison, result: Result) -> list[str]:
     gain = comparison.ratio(result, "static")
     shares = comparison.ratio(result, "opt"), comparison.share_of_bound(result)
-    ci95_s, lifetime_s = result.ci95_s, result.lifetime_s
-    spread = ci95_s / lifetime_s if ci95_s is not None and lifetime_s else None
     # Readings still on their way when the run ends are neither delivered nor lost.
     ended = result.delivered + result.dropped
     return [
         _name(result),
         span(result.lifetime_s),
-        "-" if spread is None else f"±{100 * spread:.1f} %",
+        spread(result.lifetime_s, result.ci95_s),
         "-" if gain is None else f"{gain:.2f}x",
         *("-" if each is None else f"{100 * each:.0f} %" for each in shares),
         span(result.latency_s),

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import InputError
-from ..words import span, title_of
+from ..words import span, spread, title_of
 from . import options
 from .output import print_json, print_table, showing_progress
 
@@ -30,7 +30,7 @@ def sweep(
     ] = None,
     engine: options.Engine = "emulator",
     fast_forward: options.FastForward = False,
-    policies: options.Policies = "static,rm,gmre,opt,price",
+    policies: options.Policies = options.DEFAULT_POLICIES,
     routing: options.Routings = "uniform",
     seeds: options.Seeds = 3,
     seed: options.Seed = 1,
@@ -52,7 +52,7 @@ def sweep(
             scenarios or ["demo"],
             out,
             varied,
-            [name for name in policies.split(",") if name.strip()],
+            options.policy_names(policies),
             overrides=overrides or (),
             engine=engine,
             fast_forward=fast_forward,
@@ -97,7 +97,6 @@ def _print_means(rows: list[dict[str, Any]], keys: list[str]) -> None:
     lines = []
     for labels, each in lifetimes_s.items():
         mean_s, half_s = (None, None) if None in each else (fmean(each), ci95(each))
-        spread = f"±{100 * half_s / mean_s:.1f} %" if mean_s and half_s is not None else "-"
-        lines.append([*labels, span(mean_s), spread])
+        lines.append([*labels, span(mean_s), spread(mean_s, half_s)])
     print_table([*keys, "Policy", "Lifetime", "95 % CI"], lines, left=len(keys) + 1)
     print()

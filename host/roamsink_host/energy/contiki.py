@@ -143,9 +143,9 @@ def _hint(ticks_per_step: float, in_seconds: bool) -> str:
 
 def _ends_s(logged_s: Floats, length_s: Floats) -> Floats:
     """By the wrapper's clock, which knows how long a mote was off; failing that, the counters'."""
-    if np.isnan(logged_s).all() or (np.diff(logged_s) < 0).any():
-        return np.cumsum(length_s)
     counted_s, known = np.cumsum(length_s), ~np.isnan(logged_s)
+    if not known.any() or (np.diff(logged_s) < 0).any():
+        return counted_s
     ends_s: Floats = counted_s + np.interp(
         counted_s, counted_s[known], (logged_s - counted_s)[known]
     )

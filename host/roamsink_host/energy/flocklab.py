@@ -55,7 +55,7 @@ def read(lines: Lines, reading: Reading) -> list[MoteEnergy]:
             raise InputError.at(lines.path, number, f"mote {mote} has a second mean.")
         else:
             means[mote] = _from_mean(mote, current_ma, voltage_v, reading.given.duration_s)
-    if not samples and not means and not reading.damaged:
+    if not samples and not means and not reading.damaged_lines:
         cause = "it has a header but no rows. Try powerprofilingstats.csv."
         raise InputError.at(lines.path, None, cause)
     return [*means.values(), *(each.energy(mote) for mote, each in samples.items())]

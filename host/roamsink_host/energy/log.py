@@ -59,7 +59,7 @@ class Reading:
     def __init__(self, given: Assumptions) -> None:
         self.given = given
         self.assumed: dict[str, float] = {}
-        self.damaged: list[str] = []
+        self.first_damaged: str | None = None
         self.damaged_lines = 0
 
     def value(self, name: str) -> float:
@@ -68,7 +68,7 @@ class Reading:
 
     def skip(self, path: object, line: int) -> None:
         self.damaged_lines += 1
-        self.damaged = self.damaged or [f"{path}, line {line}"]
+        self.first_damaged = self.first_damaged or f"{path}, line {line}"
 
 
 @dataclass(frozen=True, eq=False)

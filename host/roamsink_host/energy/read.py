@@ -36,7 +36,7 @@ def read_energy(
     formats = sorted({format for format, motes in found if motes})
     motes = [mote for _, each in found for mote in each]
     if not motes:
-        damaged = f" ({reading.damaged[0]} is damaged)" if reading.damaged else ""
+        damaged = f" ({reading.first_damaged} is damaged)" if reading.damaged_lines else ""
         cause = "it holds no Energest, simple-energest, powertrace, OML or FlockLab measurement"
         raise InputError.at(path, None, f"{cause}{damaged}.")
     if twice := [name for name, count in Counter(m.mote for m in motes).items() if count > 1]:
@@ -46,9 +46,9 @@ def read_energy(
         raise InputError.at(path, None, cause)
     if silent := [mote.mote for mote in motes if mote.mean_w is None]:
         log.warning("Mote %s read zero throughout: taken as not measured.", some(silent))
-    if reading.damaged:
+    if reading.damaged_lines:
         message = "Skipped %d damaged line(s) or report(s), the first at %s."
-        log.warning(message, reading.damaged_lines, reading.damaged[0])
+        log.warning(message, reading.damaged_lines, reading.first_damaged)
     if reading.assumed:
         flags = " ".join(f"{flag(name)} {value:g}" for name, value in reading.assumed.items())
         log.warning("The log leaves these unsaid, so a Tmote Sky's are assumed: %s", flags)

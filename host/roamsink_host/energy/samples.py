@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from array import array
-from typing import Any
 
 import numpy as np
 
@@ -22,11 +21,11 @@ class Samples:
         else:
             self._missing += 1
 
-    def energy(self, mote: str, **details: Any) -> MoteEnergy:
+    def energy(self, mote: str) -> MoteEnergy:
         """By trapezoids over the real time steps, which bridge missing samples."""
         samples = np.frombuffer(self._values).reshape(-1, 2)
         time_s, power_w = samples[samples[:, 0].argsort(kind="stable")].T
-        details |= {"samples": len(time_s), "missing_samples": self._missing}
+        details = {"samples": len(time_s), "missing_samples": self._missing}
         span_j = np.diff(time_s) * (power_w[1:] + power_w[:-1]) / 2
         if span_j.sum() <= 0:
             return MoteEnergy(mote, details=details)

@@ -8,8 +8,9 @@ from collections import Counter
 from typing import Any
 
 from ..errors import InputError
+from ..files.ids import host_label
 from .layout import Layout, Survey
-from .table import COLUMNS, ID_COLUMNS, host_label
+from .table import COLUMNS, ID_COLUMNS
 
 log = logging.getLogger(__name__)
 

@@ -10,6 +10,7 @@ import numpy as np
 from .. import limits
 from ..errors import InputError
 from ..files import numbers
+from ..files.ids import host_label
 from ..files.tables import Columns, Table
 from .layout import Layout, Survey
 
@@ -53,11 +54,6 @@ _SUMMARY_ROWS = ("total", "totals", "grand total", "sum", "average", "mean")
 _OTHER_UNIT = re.compile(r"[xyz][\W_]+(cm|mm|km|ft|feet|in|px)\W*", re.IGNORECASE)
 # No field is this small in metres, but most are in degrees.
 _DEGREES_ACROSS = 0.2
-
-
-def host_label(name: str) -> str:
-    """An IoT-LAB host's name without its site: m3-1."""
-    return re.sub(r"\.\w+\.iot-lab\.info$", "", name, flags=re.IGNORECASE)
 
 
 def read(survey: Survey, text: str) -> Layout:
