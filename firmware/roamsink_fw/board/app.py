@@ -14,7 +14,7 @@ from ..core.trace import Trace
 from .console import Console
 from .loop import Loop
 from .pace import Pace
-from .store import FlashStore
+from .store import open_store
 from .watchdog import Watchdog
 
 TYPE_CHECKING = False
@@ -34,24 +34,6 @@ _GC_THRESHOLD_BYTES = 16_384
 class _HostVehicle:
     def go(self, site: int, departure: int) -> None:
         """Nothing to do here: `roamsink drive` acts on the `go` records in the sink's log."""
-
-
-def _open_store(values: "dict[str, Any]") -> FlashStore:
-    """A new run starts with a full battery and at the first site, but counts on.
-
-    Only a new key lets the count of frames start again.
-    """
-    store = FlashStore()
-    saved = store.load()
-    kept = dict(saved)
-    if saved.get("run") != values["run"]:
-        kept = {name: saved[name] for name in ("epoch", "counter", "key_id") if name in saved}
-        kept.update(run=values["run"], boot=max(saved.get("boot", 0), values["boots_before"]))
-    if saved.get("key_id") != values["key_id"]:
-        kept.update(key_id=values["key_id"], counter=0)
-    if kept != saved:
-        store.save(kept)
-    return store
 
 
 def _open_radio(values: "dict[str, Any]") -> "tuple[Driver, Pace]":
@@ -76,7 +58,7 @@ def _run(values: "dict[str, Any]", driver: "Driver", pace: Pace, watchdog: Watch
     console = Console(sys.stdin.buffer, sys.stdout.buffer, _BACKLOG_BYTES[values["role"]])
     loop = Loop(driver, pace, console, watchdog.feed)
     rng = Rng(machine.unique_id() + os.urandom(8))
-    store, log = _open_store(values), Trace(console.log)
+    store, log = open_store(values), Trace(console.log)
     # Each role loads only its own half of the core.
     if values["role"] == "sink":
         from ..core.policies import BY_NAME

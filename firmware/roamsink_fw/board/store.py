@@ -2,6 +2,10 @@
 
 from ..core.slots import Slots
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 SLOTS = ("roamsink.state0", "roamsink.state1")
 
 
@@ -21,3 +25,21 @@ def _write(slot: int, line: bytes) -> None:
 class FlashStore(Slots):
     def __init__(self) -> None:
         super().__init__(_read, _write)
+
+
+def open_store(values: "dict[str, Any]") -> FlashStore:
+    """A new run starts with a full battery and at the first site, but counts on.
+
+    Only a new key lets the count of frames start again.
+    """
+    store = FlashStore()
+    saved = store.load()
+    kept = dict(saved)
+    if saved.get("run") != values["run"]:
+        kept = {name: saved[name] for name in ("epoch", "counter", "key_id") if name in saved}
+        kept.update(run=values["run"], boot=max(saved.get("boot", 0), values["boots_before"]))
+    if saved.get("key_id") != values["key_id"]:
+        kept.update(key_id=values["key_id"], counter=0)
+    if kept != saved:
+        store.save(kept)
+    return store
