@@ -12,6 +12,7 @@ from types import SimpleNamespace
 import pytest
 
 from roamsink_fw.board import store
+from roamsink_fw.board.backlog import Backlog
 from roamsink_fw.board.clock import TICKS_MASK, Clock
 from roamsink_fw.board.console import Console
 from roamsink_fw.core import guard, trace
@@ -66,13 +67,13 @@ def pipes():
 
 
 def test_logging_to_a_host_that_has_stopped_reading_drops_whole_old_records(pipes):
-    console = Console(*pipes[:2], backlog_bytes=500)
+    console = Console(*pipes[:2], Backlog(500))
     log = trace.Trace(console.log)
     for number in range(5000):
         log.write(0, "made", number)
         console.pump()
     data = pipes[2].read(1 << 20)
-    while console.has_backlog():
+    while console.has_output():
         console.pump()
         data += pipes[2].read(1 << 20)
     numbers = [parse(line).sequence for line in data.splitlines()]
@@ -92,6 +93,9 @@ class FakePico:
         self.registers = defaultdict(lambda: 0xFFFFFFFF)
         adc = type("ADC", (), {"CORE_TEMP": 4, "__init__": lambda *_: None})
         adc.read_u16 = lambda _: self.adc
+        self.usb_power, self.light_sleeps, self.pins = False, 0, []
+        pin = type("Pin", (), {"IN": 0, "__init__": lambda _, name, mode: self.pins.append(name)})
+        pin.value = lambda _: self.usb_power
         self.modules = {
             "machine": SimpleNamespace(
                 ADC=adc,
@@ -99,12 +103,15 @@ class FakePico:
                 unique_id=lambda: b"12345678",
                 mem32=self.registers,
                 reset=self.reset,
+                Pin=pin,
+                lightsleep=self.lightsleep,
             ),
             "utime": SimpleNamespace(
                 ticks_us=lambda: self.now_us - 20_000_000 & TICKS_MASK,
                 ticks_diff=lambda a, b: (a - b + 2**29 & TICKS_MASK) - 2**29,
                 sleep_ms=self.sleep_ms,
                 sleep=lambda _: None,
+                sleep_us=lambda _: None,
             ),
             "roamsink_fw.board.tr1000": SimpleNamespace(open_radio=lambda options: self),
         }
@@ -114,6 +121,10 @@ class FakePico:
         self.hungriest_us = max(self.hungriest_us, self.now_us - self.fed_us)
         if self.now_us > self.run_s * 1e6:
             raise KeyboardInterrupt
+
+    def lightsleep(self, duration_ms):
+        self.light_sleeps += 1
+        self.sleep_ms(1)
 
     def feed(self):
         self.fed_us = self.now_us
@@ -127,9 +138,18 @@ class FakePico:
     def busy(self):
         return False
 
-    def send(self, frame):
+    carrier = busy
+
+    def sleep(self):
+        pass
+
+    listen = sleep
+
+    def send(self, frame, preamble_us=0):
         self.frames.append((self.now_us, guard.peek(frame)))
         self.sending = True
+
+    send_long = send
 
     def sent(self):
         was, self.sending = self.sending, False
@@ -154,7 +174,7 @@ def boot(tmp_path, monkeypatch, pipes):
         monkeypatch.chdir(tmp_path / "mote-1")
         monkeypatch.syspath_prepend(tmp_path / "mote-1")
         with monkeypatch.context() as patch:
-            for name in ("app", "loop", "pace", "sensor", "watchdog"):
+            for name in ("app", "dozing", "loop", "pace", "sensor", "watchdog"):
                 patch.delitem(sys.modules, f"roamsink_fw.board.{name}", raising=False)
             for name, module in pico.modules.items():
                 patch.setitem(sys.modules, name, module)
@@ -194,6 +214,15 @@ def test_an_empty_virtual_battery_silences_a_mote_even_after_a_reboot(boot):
     assert boot(again, "motes.energy_j=0.002")[-1].kind == "empty"
     assert boot(real, "motes.energy_j=0.002", virtual_battery=False)[-1].kind != "empty"
     assert (len(pico.frames), len(again.frames), len(real.frames) > 2) == (2, 0, True)
+
+
+def test_a_mote_on_a_real_battery_stays_awake_while_usb_has_power(boot):
+    plugged, unplugged = FakePico(run_s=60), FakePico(run_s=60)
+    plugged.usb_power = True
+    for pico in (plugged, unplugged):
+        boot(pico, "radio.ledger=physical", "radio.wake_s=1", virtual_battery=False)
+    assert plugged.pins == [24]
+    assert plugged.light_sleeps == 0 and unplugged.light_sleeps > 100
 
 
 @pytest.mark.parametrize(("adc", "text"), [(14_021, b"27.0"), (14_191, b"22.1"), (14_960, b"-0.4")])

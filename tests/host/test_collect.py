@@ -18,6 +18,7 @@ from roamsink_fw.core import trace
 from roamsink_fw.core.frames import SINK
 from roamsink_host.boards.collect import Tally, collect
 from roamsink_host.boards.collect.logbook import Logbook
+from roamsink_host.boards.collect.receipts import RESEND
 from roamsink_host.boards.collect.sorter import Sorter
 from roamsink_host.boards.ports import PortError, open_port
 from roamsink_host.emulate import emulate
@@ -170,11 +171,12 @@ def test_the_sink_is_shared_and_a_stuck_client_holds_nothing_up(cables, start):
     order = trace.seal("arrived 3")
     with serial.serial_for_url(url, timeout=PATIENCE_S) as client:
         client.write(b"import os\n" + order.replace(b"3", b"4", 1) + b"\x03" + order)
-        assert sink.receive(len(order)) == order
+        assert sink.receive(len(RESEND + order)) == RESEND + order
         mote.send(record(1, 0))
         run.wait_for_log("mote-1", record(1, 0))
         sink.send(record(SINK, 1) + b"Oops\r\n")
         assert [client.readline(), client.readline()] == [record(SINK, 1), b"Oops\n"]
+    assert mote.receive(len(RESEND)) == RESEND
     assert not select.select([mote.board], [], [], 0)[0]
 
     with socket.create_connection(("127.0.0.1", int(url.rpartition(":")[2]))) as stuck:

@@ -10,7 +10,9 @@ import utime
 
 from ..core.config import MoteConfig
 from ..core.rng import Rng
+from ..core.timing import NEVER
 from ..core.trace import Trace
+from .backlog import Backlog
 from .console import Console
 from .loop import Loop
 from .pace import Pace
@@ -25,7 +27,8 @@ if TYPE_CHECKING:
 
 PROVISIONING = "roamsink.json"
 
-_BACKLOG_BYTES = {"mote": 4096, "sink": 24_576}
+_MOTE_BACKLOG_BYTES = 4096
+_SINK_BACKLOG_BYTES = 12_288
 # Long enough that a board which keeps crashing neither wears its flash nor shuts `flash` out.
 _CRASH_PAUSE_S = 10
 _GC_THRESHOLD_BYTES = 16_384
@@ -50,35 +53,46 @@ def _open_radio(values: "dict[str, Any]") -> "tuple[Driver, Pace]":
     from .dozing import Dozing
 
     dozing = Dozing(driver, values["sample_us"], values["turnaround_us"])
-    # Light sleep stops USB, on which a virtual battery runs and over which its mote is logged.
     return dozing, Pace(dozing, not values.get("virtual_battery", True))
 
 
-def _run(values: "dict[str, Any]", driver: "Driver", pace: Pace, watchdog: Watchdog) -> None:
-    console = Console(sys.stdin.buffer, sys.stdout.buffer, _BACKLOG_BYTES[values["role"]])
-    loop = Loop(driver, pace, console, watchdog.feed)
-    rng = Rng(machine.unique_id() + os.urandom(8))
-    store, log = open_store(values), Trace(console.log)
+def _run_sink(values: "dict[str, Any]", driver: "Driver", pace: Pace, watchdog: Watchdog) -> None:
     # Each role loads only its own half of the core.
-    if values["role"] == "sink":
-        from ..core.policies import BY_NAME
-        from ..core.sink import Sink
-        from ..core.sink_config import SinkConfig
+    from ..core.policies import BY_NAME
+    from ..core.sink import Sink
+    from ..core.sink_config import SinkConfig
+    from .sink_backlog import DEFAULT_FLASH_BYTES, SinkBacklog
 
-        config = SinkConfig(values)
-        module, _, name = config.policy.rpartition(":")
-        kind = getattr(__import__(module), name) if module else BY_NAME[name]
-        policy = kind(config, Rng(os.urandom(8)))
-        sink = Sink(config, driver, rng, store, log, policy, _HostVehicle())
-        _collect_less_often()
-        loop.run_sink(sink)
-    else:
-        from ..core.mote import Mote
-        from .sensor import open_sensor
+    backlog = SinkBacklog(_SINK_BACKLOG_BYTES, values.get("backlog_bytes", DEFAULT_FLASH_BYTES))
+    console = Console(sys.stdin.buffer, sys.stdout.buffer, backlog)
+    loop = Loop(driver, pace, console, watchdog.feed)
+    config = SinkConfig(values)
+    module, _, name = config.policy.rpartition(":")
+    kind = getattr(__import__(module), name) if module else BY_NAME[name]
+    policy = kind(config, _new_rng())
+    store, log = open_store(values), Trace(console.log)
+    sink = Sink(config, driver, _new_rng(), store, log, policy, _HostVehicle())
+    _collect_less_often()
+    try:
+        loop.run_sink(sink, backlog)
+    finally:
+        backlog.store(NEVER)
 
-        mote = Mote(MoteConfig(values), driver, rng, store, log, open_sensor(values["own_sensor"]))
-        _collect_less_often()
-        loop.run_mote(mote, values["virtual_battery"])
+
+def _run_mote(values: "dict[str, Any]", driver: "Driver", pace: Pace, watchdog: Watchdog) -> None:
+    from ..core.mote import Mote
+    from .sensor import open_sensor
+
+    console = Console(sys.stdin.buffer, sys.stdout.buffer, Backlog(_MOTE_BACKLOG_BYTES))
+    loop = Loop(driver, pace, console, watchdog.feed)
+    store, log, sensor = open_store(values), Trace(console.log), open_sensor(values["own_sensor"])
+    mote = Mote(MoteConfig(values), driver, _new_rng(), store, log, sensor)
+    _collect_less_often()
+    loop.run_mote(mote, values["virtual_battery"])
+
+
+def _new_rng() -> Rng:
+    return Rng(machine.unique_id() + os.urandom(8))
 
 
 def _collect_less_often() -> None:
@@ -98,7 +112,8 @@ def main() -> None:
     watchdog, pace = Watchdog(), None
     try:
         driver, pace = _open_radio(values)
-        _run(values, driver, pace, watchdog)
+        run = _run_sink if values["role"] == "sink" else _run_mote
+        run(values, driver, pace, watchdog)
     except Exception as error:
         print()
         sys.print_exception(error)  # type: ignore[attr-defined]

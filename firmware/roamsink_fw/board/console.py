@@ -1,15 +1,21 @@
-"""The serial port, used so that it never blocks.
+"""The serial port, used so that it never blocks. docs/collect.md lists the host's lines.
 
-`print` stalls when the host stops reading. Records wait in a bounded backlog instead, and go out
-only while the port says that it has room. When the backlog is full the oldest records are dropped,
-which the host sees as a gap in sequence numbers.
+`print` stalls when the host stops reading. Records wait in a backlog instead, and go out only while
+the port says that it has room.
 """
 
 import select
 
+from ..core import trace
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import BinaryIO
+
+    from .backlog import Backlog
+
+# What a person types to release a sink that waits for confirmations.
+NO_CONFIRM = b"noconfirm"
 
 _MAX_COMMAND_BYTES = 80
 # How much one call may move, so that the radio is not kept waiting.
@@ -18,43 +24,61 @@ _CTRL_C = b"\x03"
 
 
 class Console:
-    def __init__(self, reader: "BinaryIO", writer: "BinaryIO", backlog_bytes: int) -> None:
+    def __init__(self, reader: "BinaryIO", writer: "BinaryIO", backlog: "Backlog") -> None:
         self.reader = reader
         self.writer = writer
         self._readable = select.poll()
         self._readable.register(reader, select.POLLIN)
         self._writable = select.poll()
         self._writable.register(writer, select.POLLOUT)
-        self._room_bytes = backlog_bytes
-        self._backlog: list[bytes] = []
+        self._backlog = backlog
+        self._newest_record = b""
+        # A line that is no record. It goes out next, and is not kept.
+        self._message = b""
         self._line = b""
         self._at = 0
         self._command = b""
 
     def log(self, line: bytes) -> None:
-        self._backlog.append(line)
-        self._room_bytes -= len(line)
-        while self._room_bytes < 0 and len(self._backlog) > 1:
-            self._room_bytes += len(self._backlog.pop(0))
+        self._newest_record = line
+        self._backlog.add(line)
 
-    def has_backlog(self) -> bool:
-        return self._at < len(self._line) or bool(self._backlog)
+    def say(self, line: bytes) -> None:
+        self._message = self._message or line
+
+    def has_output(self) -> bool:
+        return self._at < len(self._line) or bool(self._message) or self._backlog.has_unwritten()
 
     def pump(self) -> None:
-        """Write some of the backlog. A port that has room promises room for one byte only."""
+        """Write some of the output. A port that has room promises room for one byte only."""
         for _ in range(_BYTES_PER_TURN):
-            if not self.has_backlog() or not self._writable.poll(0):
+            if not self.has_output() or not self._writable.poll(0):
                 return
             if self._at == len(self._line):
-                self._line, self._at = self._backlog.pop(0), 0
-                self._room_bytes += len(self._line)
+                self._line, self._at = self._message or self._backlog.next_line(), 0
+                self._message = b""
             self._at += self.writer.write(self._line[self._at : self._at + 1]) or 0
 
     def has_input(self) -> bool:
         return bool(self._readable.poll(0))
 
-    def read_line(self) -> "bytes | None":
-        """A line from the host, once it is whole."""
+    def read_command(self, now_us: int) -> "list[bytes] | None":
+        """The words of the host's next whole line. Those about the backlog are obeyed here."""
+        line = self._read_line()
+        if line is None:
+            return None
+        words = trace.unseal(line) or []
+        if words[:1] == [b"have"] and len(words) == 5:
+            self._backlog.confirm(now_us, trace.MARK + b" ".join(words[1:]) + b" ")
+        elif words == [b"resend"]:
+            newest = b" ".join(self._newest_record.split(b" ", 4)[1:4]).decode()
+            self._message = trace.seal("resending %s %d" % (newest, self._backlog.size_bytes()))
+            self._backlog.rewind()
+        elif line.strip().lower() == NO_CONFIRM:
+            self._backlog.expect_no_confirmations()
+        return words
+
+    def _read_line(self) -> "bytes | None":
         for _ in range(_BYTES_PER_TURN):
             if not self.has_input():
                 break
@@ -62,7 +86,7 @@ class Console:
             if byte == _CTRL_C or not byte:
                 # A board's USB stack raises this by itself; the unix port's plain file does not.
                 raise KeyboardInterrupt
-            if byte == b"\n":
+            if byte == b"\n" or byte == b"\r":
                 line, self._command = self._command, b""
                 return line
             self._command = self._command[1 - _MAX_COMMAND_BYTES :] + byte

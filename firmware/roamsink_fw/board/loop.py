@@ -3,6 +3,7 @@
 from ..core import trace
 from ..core.timing import NEVER
 from .clock import Clock
+from .console import NO_CONFIRM
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,6 +15,14 @@ if TYPE_CHECKING:
     from .console import Console
     from .driver import Driver
     from .pace import Pace
+    from .sink_backlog import SinkBacklog
+
+_REMIND_US = 60_000_000
+_REMINDER = (
+    b"The sink is full and refuses readings. Run `roamsink collect` to empty it, or type "
+    + NO_CONFIRM
+    + b" to go on without.\r\n"
+)
 
 
 class Loop:
@@ -26,6 +35,8 @@ class Loop:
         self._feed = feed
         self._clock = Clock(pace.ticks_us)
         self._wake_us = 0
+        self._remind_us = NEVER
+        self._was_full = False
 
     def _step(self, node: "Node") -> bool:
         """Handle one event of the radio or the timer. False if there was none."""
@@ -44,8 +55,9 @@ class Loop:
             return False
         return True
 
-    def _sleep(self) -> None:
-        self._pace.sleep(max(0, self._wake_us - self._clock.now_us()), self._console)
+    def _sleep(self, until_us: int = NEVER) -> None:
+        duration_us = min(until_us, self._wake_us) - self._clock.now_us()
+        self._pace.sleep(max(0, duration_us), self._console)
 
     def run_mote(self, mote: "Mote", virtual_battery: bool) -> None:
         while True:
@@ -53,7 +65,7 @@ class Loop:
                 continue
             if virtual_battery and not mote.link.acking and not mote.residual_uj():
                 break
-            self._console.read_line()
+            self._console.read_command(0)
             self._sleep()
         now_us = self._clock.now_us()
         mote.log_meter(now_us)
@@ -66,18 +78,38 @@ class Loop:
             self._feed()
             self._driver.sent()
             self._driver.receive()
-            self._console.read_line()
+            self._console.read_command(0)
             self._sleep()
 
-    def run_sink(self, sink: "Sink") -> None:
+    def run_sink(self, sink: "Sink", backlog: "SinkBacklog") -> None:
         while True:
-            if self._step(sink):
+            busy = self._step(sink)
+            # At once, so that a reading goes to flash while its ACK is still on the air.
+            due_us = self._tend_backlog(sink, backlog)
+            if busy:
                 continue
-            line = self._console.read_line()
-            if line is None:
-                self._sleep()
+            words = self._console.read_command(self._clock.now_us())
+            if words is None:
+                self._sleep(due_us)
             else:
-                self._obey(sink, trace.unseal(line) or [])
+                self._obey(sink, words)
+
+    def _tend_backlog(self, sink: "Sink", backlog: "SinkBacklog") -> int:
+        """Returns when to do so again."""
+        now_us = self._clock.now_us()
+        due_us = backlog.store(now_us)
+        full = backlog.is_full()
+        refusing = full and backlog.expects_confirmations
+        if full and (not self._was_full or refusing != sink.refusing):
+            sink.trace.write(now_us, trace.FULL, "refusing" if refusing else "forgetting")
+            due_us, self._remind_us = now_us, now_us + _REMIND_US
+        self._was_full, sink.refusing = full, refusing
+        if not refusing:
+            return due_us
+        if self._remind_us <= now_us:
+            self._remind_us = now_us + _REMIND_US
+            self._console.say(_REMINDER)
+        return min(due_us, self._remind_us)
 
     def _obey(self, sink: "Sink", words: "list[bytes]") -> None:
         """`moving <departure>` and `at <departure> <site>`, from whoever moves the sink."""

@@ -1,5 +1,7 @@
 """How the main loop tells the time, and sleeps until there is something to do."""
 
+import sys
+
 import machine
 import utime
 
@@ -12,6 +14,13 @@ if TYPE_CHECKING:
 _LONGEST_SLEEP_MS = 1000
 # An allowance for the clocks to start again.
 _WAKING_MS = 2
+_VBUS_GPIO = 24
+
+
+def _usb_power_pin() -> "machine.Pin":
+    """High while USB has power. A Pico W senses that through its wireless chip."""
+    wireless = " W with " in getattr(sys.implementation, "_machine", "")
+    return machine.Pin("WL_GPIO2" if wireless else _VBUS_GPIO, machine.Pin.IN)
 
 
 class Pace:
@@ -19,7 +28,8 @@ class Pace:
 
     def __init__(self, driver: "Driver", light_sleep: bool = False) -> None:
         self._driver = driver
-        self._light_sleep = light_sleep
+        # Light sleep stops USB, so a board that slept with its cable in could not be flashed.
+        self._usb_power = _usb_power_pin() if light_sleep else None
 
     def ticks_us(self) -> int:
         ticks: int = utime.ticks_us()
@@ -34,7 +44,7 @@ class Pace:
                 return
             console.pump()
             nap_ms = min(left_us, self._driver.asleep_us()) // 1000 - _WAKING_MS
-            if self._light_sleep and nap_ms > 0:
+            if nap_ms > 0 and self._usb_power is not None and not self._usb_power.value():
                 machine.lightsleep(nap_ms)
             else:
                 utime.sleep_ms(1)

@@ -88,7 +88,7 @@ class StreamPace(Pace):
         events.register(radio.stream, select.POLLIN)
         events.register(console.reader, select.POLLIN)
         while True:
-            events.register(console.writer, select.POLLOUT if console.has_backlog() else 0)
+            events.register(console.writer, select.POLLOUT if console.has_output() else 0)
             ready: list[object] = [event[0] for event in events.poll()]
             console.pump()
             if radio.stream in ready:

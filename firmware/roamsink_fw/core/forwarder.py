@@ -39,9 +39,11 @@ class Forwarder:
         self.ready_us = NEVER
         self._hold_us = 0
         self._refusals = 0
+        self.own_readings_dropped = 0
 
     def originate(self, now_us: int, kind: int, number: int, payload: bytes) -> None:
         if len(self.queue) >= self._config.queue_packets:
+            self.own_readings_dropped += kind == frames.DATA
             self._drop(now_us, "queue_full", kind, self._config.address, number)
             return
         self.queue.append((now_us, self._config.address, number, 0, payload, kind))

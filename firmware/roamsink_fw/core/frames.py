@@ -29,6 +29,8 @@ REPORT = 9
 NEWS = 10
 HELLO = 11
 KIND_MASK = 0x0F
+# In the first byte of a frame that ends in a counter and a tag.
+KEYED = 0x10
 
 # What an ACK says. NO_ACK never goes on the air: it is the link's own verdict.
 ACCEPTED = 0
@@ -109,3 +111,14 @@ def decode(frame: bytes) -> "tuple[int, ...] | None":
     if (fields[2] == BROADCAST) != (kind in _BROADCAST_KINDS) or fields[3] == BROADCAST:
         return None
     return fields
+
+
+def failed_authentication(frame: bytes, address: int, has_key: bool) -> bool:
+    """Whether a frame that would not decode was meant for this node, but had no key or another.
+
+    An ACK shows nothing: its tag is right only for the node that awaits it, and only once.
+    """
+    if len(frame) < SIZE_BYTES[ACK] or frame[0] >> 5 != VERSION or frame[0] & KIND_MASK == ACK:
+        return False
+    dst = frame[2] | frame[3] << 8
+    return dst in (address, BROADCAST) and (has_key or bool(frame[0] & KEYED))

@@ -12,6 +12,7 @@ from hashlib import sha256
 from struct import pack, unpack_from
 
 from . import const, frames, trace
+from .frames import KEYED
 from .meter import UPKEEP
 from .timing import NEVER
 
@@ -20,8 +21,6 @@ if TYPE_CHECKING:
     from .config import Config
     from .node import Node
 
-# In a frame's first byte.
-KEYED = 0x10
 MAX_NEIGHBOURS = 96
 LAST_COUNTER = 0xFFFFFFFF
 

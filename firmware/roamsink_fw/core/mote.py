@@ -87,7 +87,10 @@ class Mote(Node):
         if self._config.report_meters:
             from . import varints
 
-            self._send(now_us, frames.REPORT, varints.encode([self.boot, now_us // 1000] + fields))
+            # Most motes have no cable, so their troubles must reach the sink's log too.
+            troubles = [self.forwarder.own_readings_dropped, self.unverified_frames]
+            report = [self.boot, now_us // 1000] + fields + (troubles if any(troubles) else [])
+            self._send(now_us, frames.REPORT, varints.encode(report))
         self._meter_us = now_us + self._config.meter_period_us
 
     def _on_data(self, now_us: int, fields: "tuple[int, ...]", frame: bytes, air_us: int) -> int:

@@ -4,7 +4,7 @@ The node is tickless. Its runner calls `on_frame`, `on_sent` and `on_timer` with
 boot, and each call returns the time at which `on_timer` is next wanted.
 """
 
-from . import frames, trace
+from . import const, frames, trace
 from .announcer import Announcer, SinkState
 from .link import Link
 from .meter import CLASS_OF, Meter
@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from .ports import Radio, Sender, Store
     from .rng import Rng
 
+# A stranger must not be able to fill the log.
+_UNVERIFIED_EVERY_US = const(60_000_000)
+
 
 class Node:
     def __init__(
@@ -28,6 +31,8 @@ class Node:
         self.trace = log
         self.now_us = 0
         self.damaged_frames = 0
+        self.unverified_frames = 0
+        self._log_unverified_us = 0
         self._store = store
         self.saved = store.load()
         self.boot = self.saved.get("boot", 0) + 1
@@ -77,11 +82,20 @@ class Node:
         fields = frames.decode(plain)
         if fields is None:
             self.damaged_frames += 1
+            if frames.failed_authentication(frame, self.address, guard is not None):
+                self._note_unverified(now_us, frame)
         elif fields[2] == self.address or fields[2] == frames.BROADCAST:
             airtime_us = self._radio.airtime_us(len(frame))
             if guard is None or guard.admit(now_us, fields, frame, airtime_us):
                 self._take(now_us, fields, plain, airtime_us)
         return self._next_wake(now_us)
+
+    def _note_unverified(self, now_us: int, frame: bytes) -> None:
+        self.unverified_frames += 1
+        if self._log_unverified_us <= now_us:
+            self._log_unverified_us = now_us + _UNVERIFIED_EVERY_US
+            source = frame[4] | frame[5] << 8
+            self.trace.write(now_us, trace.UNVERIFIED, self.unverified_frames, source)
 
     def _take(self, now_us: int, fields: "tuple[int, ...]", frame: bytes, airtime_us: int) -> None:
         kind, link = fields[0] & frames.KIND_MASK, self.link

@@ -80,11 +80,15 @@ class Sentinel:
             self._on_query(now_us, body)
         elif kind == frames.REPLY:
             self._pass_on(now_us, kind, UP, body)
-        elif body[0] == self._node.address:
+        elif kind == frames.ANSWER:
+            self._on_answer(now_us, body)
+
+    def _on_answer(self, now_us: int, body: "tuple[int, ...]") -> None:
+        if body[0] == self._node.address:
             self._asker.on_answer(now_us, body[1], body[2], body[3])
         elif poll := self._responder.find(body[0], body[1]):
             # A mote that forgot a poll and then heard its echo would send answers in a circle.
-            self._pass_on(now_us, kind, poll[2], body)
+            self._pass_on(now_us, frames.ANSWER, poll[2], body)
 
     def _pass_on(self, now_us: int, kind: int, dst: int, body: "tuple[int, ...]") -> None:
         """Relay a frame whose last field counts its hops."""

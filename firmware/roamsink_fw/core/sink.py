@@ -24,6 +24,8 @@ class Sink(Node):
         vehicle: "Vehicle",
     ) -> None:
         super().__init__(config, radio, rng, store, log)
+        # Set by the board while it has no room for more records. Packets then wait in the motes.
+        self.refusing = False
         self._dedupe = dedupe.Dedupe(config.most_motes())
         self._pilot = Pilot(self, config, policy, vehicle)
 
@@ -43,6 +45,8 @@ class Sink(Node):
         self._pilot.deserted = False
         if epoch != self.state.epoch & 0xFF:
             self.announcer.repair(now_us)
+        if self.refusing:
+            return frames.FULL
         payload = frame[frames.PAYLOAD_AT : -frames.CRC_BYTES]
         kind, atlas = first & frames.KIND_MASK, self._pilot.atlas
         if kind == frames.REPORT:

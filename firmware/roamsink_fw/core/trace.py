@@ -22,8 +22,10 @@ METER = "meter"  # epoch, site, marks, tx_us per class, rx_us per class
 ARRIVE = "arrive"  # epoch, site
 LEAVE = "leave"  # epoch, site, next site
 GO = "go"  # the departure's epoch, site, next site, field
-REPORT = "report"  # origin, its boot, its uptime_ms, then the fields of a meter record
+REPORT = "report"  # origin, its boot, its uptime_ms, a meter record's fields, perhaps two counts
 EMPTY = "empty"  # none: the virtual battery has run out
+FULL = "full"  # what the sink does now that its backlog is full: refusing or forgetting
+UNVERIFIED = "unverified"  # frames that failed authentication since boot, the last one's source
 SENTINEL = "sentinel"  # site, mote
 ENERGY = "energy"  # site, residual_uj, weakest mote, heard, expected
 

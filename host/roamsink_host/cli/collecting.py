@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,7 +21,16 @@ from .output import print_json, print_table, showing_progress
 if TYPE_CHECKING:
     from ..boards.collect import Collection
 
-_HEADER = ("Board", "Port", "Records", "Missing", "Gaps", "Reboots", "Other lines", "Silent for")
+_COUNTS = {
+    "records": "Records",
+    "missing": "Missing",
+    "gaps": "Gaps",
+    "reboots": "Reboots",
+    "dropped": "Dropped",
+    "unverified": "Bad key",
+    "other_lines": "Other lines",
+}
+_HEADER = ("Board", "Port", *_COUNTS.values(), "Silent for")
 _FIRST_PLAIN_S = 5
 _LONGEST_PLAIN_S = 600
 
@@ -78,6 +88,10 @@ def readings(
     scenario: Annotated[
         str | None, typer.Option(metavar="S", help="Name motes by their ids in this scenario.")
     ] = None,
+    missing: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also list each reading that did not arrive, and why."),
+    ] = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
@@ -88,19 +102,21 @@ def readings(
         raise InputError("--set changes a scenario: name one with --scenario.")
     loaded = None if scenario is None else load(scenario, overrides)
     with showing_progress() as progress:
-        done = export_readings(trace, out, loaded, lambda share: progress("reading", share))
+        done = export_readings(trace, out, loaded, partial(progress, "reading"), missing=missing)
     if as_json:
         print_json({**asdict(done), "out": str(out)})
     else:
         left_out = f"; {done.duplicates:,} duplicate(s) left out" if done.duplicates else ""
         print(f"Wrote {out}: {done.readings:,} reading(s) from {done.motes:,} mote(s){left_out}.")
+        absent = {**done.dropped, "still on their way": done.queued}
+        if counts := [f"{count:,} {reason}" for reason, count in absent.items() if count]:
+            print(f"Not in it: {', '.join(counts)}.")
 
 
 def _rows(collection: Collection) -> Iterator[list[str]]:
     gone = {port.port for port in collection.ports if not port.connected}
     for board in collection.boards:
-        tally = board.tally
-        counts = (tally.records, tally.missing, tally.gaps, tally.reboots, tally.other_lines)
+        counts = (getattr(board.tally, count) for count in _COUNTS)
         where = f"{board.port} (gone)" if board.port in gone else board.port or "-"
         yield [board.name, where, *(f"{count:,}" for count in counts), span(board.silent_s)]
     named = {board.port for board in collection.boards}
@@ -111,10 +127,13 @@ def _rows(collection: Collection) -> Iterator[list[str]]:
 
 def _totals(collection: Collection) -> str:
     total, connected = collection.total, sum(port.connected for port in collection.ports)
+    troubles = {"dropped": "reading(s) dropped", "unverified": "frame(s) failed authentication"}
+    trouble = "".join(f", {total(key):,} {text}" for key, text in troubles.items() if total(key))
     return (
         f"{total('records'):,} records from {len(collection.boards)} board(s), "
         f"{total('missing'):,} missing in {total('gaps'):,} gap(s), "
-        f"{total('reboots'):,} reboot(s); {connected} of {len(collection.ports)} port(s) connected"
+        f"{total('reboots'):,} reboot(s){trouble}; "
+        f"{connected} of {len(collection.ports)} port(s) connected"
     )
 
 

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..errors import some
 from ..words import span
 from .options import POLICY_HELP, AsJson, Overrides, PlanFile, Routing, ScenarioName, Seed, load
 from .output import print_json, print_table, say_error, showing_progress
@@ -51,6 +52,9 @@ def flash(
     ] = True,
     new_run: Annotated[
         bool, typer.Option("--new-run", help="Refill the batteries; start at the first site.")
+    ] = False,
+    new_key: Annotated[
+        bool, typer.Option("--new-key", help="Go on, although other boards have another key.")
     ] = False,
     uf2: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Install this MicroPython on blank Picos.")
@@ -95,15 +99,22 @@ def flash(
             drives=drives or (),
             mip_index=mip_index,
             dry_run=dry_run,
+            new_key=new_key,
             progress=progress,
         )
     start = loaded.network.field.places.ids[order.provisioning["sink"]["start_site"]]
+    flashed = not dry_run and any(board.id for board in boards)
+    shut_out = flashing.shut_out(order, fleet) if flashed else []
     if as_json:
-        rows = [asdict(board) for board in boards]
-        print_json({"dry_run": dry_run, "fleet": str(fleet), "start_site": start, "boards": rows})
+        facts = {"dry_run": dry_run, "fleet": str(fleet), "start_site": start, "shut_out": shut_out}
+        print_json({**facts, "policy": policy, "boards": [asdict(board) for board in boards]})
     elif any(board.id for board in boards):
         _print_boards(loaded, boards, start, dry_run)
     errors = [board.error for board in boards if board.error]
+    if shut_out:
+        errors.append(
+            f"The fleet has two keys: {some(shut_out)} will not be heard. Flash those boards too."
+        )
     for error in errors:
         say_error(error)
     if errors:
@@ -143,6 +154,7 @@ def testbed(
     micropython: Annotated[
         Path | None, typer.Option(metavar="FILE", help="MicroPython's unix port.")
     ] = None,
+    spares: Annotated[int, typer.Option(min=0, help="Blank boards to keep for replacing.")] = 1,
     seed: Seed = 1,
     overrides: Overrides = None,
     as_json: AsJson = False,
@@ -151,7 +163,9 @@ def testbed(
     from ..testbed import VirtualTestbed
 
     loaded = load(scenario, overrides)
-    with VirtualTestbed(loaded, out, speed=speed, seed=seed, micropython=micropython) as bed:
+    with VirtualTestbed(
+        loaded, out, speed=speed, seed=seed, micropython=micropython, spares=spares
+    ) as bed:
         if as_json:
             print_json(bed.to_json())
         else:
@@ -160,7 +174,8 @@ def testbed(
             fleet = shlex.quote(str(out / "fleet.json"))
             placed = loaded.settings.origin.latitude_deg is not None
             print(
-                f"{len(bed.ports)} virtual boards are up. In other terminals:\n\n"
+                f"{len(bed.ports)} virtual boards are up, and {spares} spare(s). "
+                "In other terminals:\n\n"
                 f"  roamsink flash {name} --port {ports} --fleet {fleet}\n"
                 f"  roamsink collect {ports}/* --out {trace}\n"
                 f"  roamsink drive {name} --port {trace} --vehicle "

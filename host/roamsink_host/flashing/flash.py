@@ -3,48 +3,27 @@
 from __future__ import annotations
 
 import glob
-import json
 import logging
 import os
+from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from dataclasses import dataclass, field
 from pathlib import Path
 
-from roamsink_sim.profiles import PROFILES
-
-from ..boards.ports import PortError
-from ..errors import InputError, RoamsinkError
-from ..files.text import explained, make_folder
+from ..errors import InputError, RoamsinkError, some
+from ..files.text import drafting
 from ..runs import Progress, quiet
 from ..traces.folder import board_name
-from . import image, install, uf2
-from .fleet import Fleet, parse_assignments
-from .key import network_key
-from .order import Order
-from .remote import Remote
+from . import settings, uf2
+from .fleet import SINK, Fleet, parse_assignments
+from .job import Flashed, Job
+from .key import key_path, network_key
+from .order import Order, key_id
 from .uf2 import find_picos
 
 log = logging.getLogger(__name__)
 
 _MAX_AT_ONCE = 32
-# What a driver needs from micropython-lib, and the modules that show it to be there.
-_LIBRARIES = {"sx1262": (("lora-sx126x", "lora-sync"), ("lib/lora/sx126x", "lib/lora/sync_modem"))}
-
-
-@dataclass
-class Flashed:
-    """What was done to one board, or with a dry run what would be."""
-
-    port: str
-    uid: str | None = None
-    micropython: str | None = None
-    # Its mote id, or "sink".
-    id: str | None = None
-    written: list[str] = field(default_factory=list)
-    removed: list[str] = field(default_factory=list)
-    error: str | None = None
 
 
 def flash(
@@ -58,12 +37,16 @@ def flash(
     drives: Sequence[Path] = (),
     mip_index: str | None = None,
     dry_run: bool = False,
+    new_key: bool = False,
     progress: Progress = quiet,
 ) -> list[Flashed]:
-    """Flash the boards at `ports`, or all on USB. One board's failure does not stop the others."""
-    names = list(order.provisioning)
+    """Flash the boards at `ports`, or all on USB. One board's failure does not stop the others.
+
+    One that would shut other boards out by changing the key is refused, unless `new_key` is set.
+    """
+    names, fleet_path = list(order.provisioning), Path(fleet_path)
     wanted = parse_assignments(assign, names)
-    fleet = Fleet.read(Path(fleet_path))
+    fleet = Fleet.read(fleet_path)
     fleet.run += new_run
     # Any fault in the sensor module should show before a board is touched.
     order.own_files(names[-1], fleet, "")
@@ -75,22 +58,26 @@ def flash(
             "or name it with --port. If it is blank, hold BOOTSEL as you plug it in and add --uf2."
         )
 
-    jobs = [_Job(order, Flashed(port), dry_run, progress) for port in found]
+    jobs = [Job(order, Flashed(port), dry_run, progress) for port in found]
     pool = ThreadPoolExecutor(_MAX_AT_ONCE)
     try:
-        list(pool.map(_Job.connect, jobs))
-        _assign(fleet, names, [job for job in jobs if job.remote], wanted)
-        saving = not dry_run and any(job.result.id for job in jobs)
+        list(pool.map(Job.connect, jobs))
+        connected = [job for job in jobs if job.remote]
+        _assign(fleet, names, connected, wanted)
+        assigned = [job for job in connected if job.result.id]
+        _check_key(order, fleet, fleet_path, assigned, new_key)
+        saving = not dry_run and bool(assigned)
+        key = _key(order, fleet_path, saving)
+        _say_what_changes(order, fleet, key, assigned)
         if saving:
-            fleet.write(Path(fleet_path))
-        key = _key(order, Path(fleet_path), saving)
-        if any(job.old_key not in (None, key) for job in jobs):
-            log.warning("The network key changes: flash every other board too, or it is shut out.")
-        list(pool.map(lambda job: job.install(fleet, key, mip_index), jobs))
+            fleet.write(fleet_path)
+        list(pool.map(lambda job: job.install(fleet, fleet_path, key, new_run, mip_index), jobs))
+        if saving:
+            fleet.write(fleet_path)
     finally:
         # Closing a port also ends the work on it, should the user have interrupted.
         for job in jobs:
-            job.release()
+            job.release(restart=not job.installing)
         pool.shutdown(cancel_futures=True)
     return [job.result for job in jobs]
 
@@ -101,11 +88,68 @@ def export(order: Order, folder: Path, fleet_path: Path = Path("fleet.json")) ->
     key = _key(order, Path(fleet_path), save=True)
     for name, values in order.provisioning.items():
         made.append(Path(folder) / board_name(values["address"]))
-        make_folder(made[-1])
         for path, data in order.own_files(name, fleet, key).items():
-            with explained(made[-1] / path, "write it"):
-                (made[-1] / path).write_bytes(data)
+            with drafting(made[-1] / path) as draft:
+                draft.write_bytes(data)
     return made
+
+
+def shut_out(order: Order, fleet_path: Path) -> list[str]:
+    """The ids of the scenario whose boards are known to have another key than the fleet's."""
+    current = key_id(_key(order, Path(fleet_path), save=False))
+    boards = Fleet.read(Path(fleet_path)).settings_of(order.provisioning)
+    return [name for name, each in boards.items() if each.get("key_id", current) != current]
+
+
+def _check_key(
+    order: Order, fleet: Fleet, fleet_path: Path, jobs: list[Job], new_key: bool
+) -> None:
+    """Refuse to begin a change of key that this flash cannot finish."""
+    current = key_id(_key(order, fleet_path, save=False))
+    is_made_now = order.scenario.network.authenticate and not key_path(fleet_path).exists()
+    field = order.provisioning[SINK]["field"]
+    on_boards = [job.old.get("key_id") for job in jobs if job.old.get("field") == field]
+    absent = order.provisioning.keys() - {job.result.id for job in jobs}
+    # Where the fleet file does not say, the others are taken to have the key of the boards at hand.
+    assumed = on_boards[0] if on_boards else None if is_made_now else current
+    on_file = [uid for uid, name in fleet.boards.items() if name in absent]
+    others = [fleet.flashed.get(uid, {}).get("key_id", assumed) for uid in on_file]
+    if not on_file and absent:
+        others = on_boards
+    if not jobs or not others or current in (*others, *on_boards):
+        return
+    if not new_key:
+        lost = f"{key_path(fleet_path)} is missing, so this" if is_made_now else "This"
+        raise InputError(
+            f"{lost} flash would give {len(jobs)} board(s) another network key than the rest have. "
+            "Nothing was written. Give the scenario and the --fleet file that the others were "
+            "flashed with, with its .key beside it; or add --new-key, and flash them all."
+        )
+    for uid in on_file:
+        fleet.flashed.setdefault(uid, {"key_id": assumed})
+
+
+def _say_what_changes(order: Order, fleet: Fleet, key: str, jobs: list[Job]) -> None:
+    ids = defaultdict(list)
+    new: dict[str, object] = {}
+    for job in jobs:
+        name = str(job.result.id)
+        values = order.settings(name, fleet, key)
+        new |= values
+        job.result.changes = settings.changes(job.old, values)
+        for change in job.result.changes:
+            ids[change].append(name)
+    for change, names in ids.items():
+        log.warning("On %s, %s.", some(names), change)
+    others = fleet.settings_of(order.provisioning.keys() - {job.result.id for job in jobs})
+    for sentence in settings.disagreements(others, new):
+        log.warning("After this flash %s. Flash them too, or repeat their flags here.", sentence)
+    if unused := [name for name in fleet.boards.values() if name not in order.provisioning]:
+        log.warning(
+            "%s has no mote %s. Their boards stay in the fleet file; switch them off.",
+            order.scenario.name,
+            some(unused),
+        )
 
 
 def _key(order: Order, fleet_path: Path, save: bool) -> str:
@@ -138,8 +182,8 @@ def _same(port: str) -> str:
     return port if "://" in port else os.path.realpath(port)
 
 
-def _assign(fleet: Fleet, names: list[str], jobs: list[_Job], wanted: dict[str, str]) -> None:
-    by_uid: dict[str, _Job] = {}
+def _assign(fleet: Fleet, names: list[str], jobs: list[Job], wanted: dict[str, str]) -> None:
+    by_uid: dict[str, Job] = {}
     for job in jobs:
         twin = by_uid.setdefault(str(job.result.uid), job)
         if twin is not job:
@@ -148,97 +192,21 @@ def _assign(fleet: Fleet, names: list[str], jobs: list[_Job], wanted: dict[str, 
                 "clones do. Flash them one at a time, each with --assign PORT=ID."
             )
     uid_at = {_same(job.result.port): uid for uid, job in by_uid.items()}
+    before = dict(fleet.boards)
     fleet.assign(
         names,
         list(by_uid),
         {uid_at[_same(port)]: name for port, name in wanted.items() if _same(port) in uid_at},
-        {uid: job.remembered for uid, job in by_uid.items() if job.remembered},
+        {uid: str(job.old["id"]) for uid, job in by_uid.items() if "id" in job.old},
+        [uid for uid, job in by_uid.items() if not job.old],
     )
+    for uid in before.keys() - fleet.boards.keys():
+        log.warning("Board %s is no longer %s. Switch it off.", uid, before[uid])
     for uid, job in by_uid.items():
-        job.result.id = fleet.boards.get(uid)
-        if job.result.id is None:
+        if fleet.boards.get(uid) in names:
+            job.result.id = fleet.boards[uid]
+        else:
             job.result.error = (
                 f"{job.result.port}: every id of the scenario already has a board. "
                 f"To replace one, add --assign {job.result.port}=ID."
             )
-
-
-class _Job:
-    """One board's way through a flash."""
-
-    def __init__(self, order: Order, result: Flashed, dry_run: bool, progress: Progress) -> None:
-        self._order = order
-        self.result = result
-        self._dry_run = dry_run
-        self._progress = progress
-        self.remote: Remote | None = None
-        # The id and the key that an earlier flash left on the board.
-        self.remembered: str | None = None
-        self.old_key: str | None = None
-
-    def connect(self) -> None:
-        try:
-            self.remote = remote = Remote(self.result.port)
-            self.result.uid, self.result.micropython = remote.identity.uid, remote.identity.version
-            self._check_radio(remote)
-            if remote.digests([image.PROVISIONING])[image.PROVISIONING]:
-                with suppress(ValueError, KeyError, TypeError):
-                    values = json.loads(remote.read(image.PROVISIONING))
-                    self.remembered, self.old_key = str(values["id"]), values["key"]
-        except PortError as error:
-            self.result.error = str(error)
-            self.release(restart=True)
-
-    def _check_radio(self, remote: Remote) -> None:
-        profile = self._order.scenario.network.profile
-        if remote.identity.virtual:
-            return
-        if profile.driver is None:
-            real = " or ".join(name for name, each in PROFILES.items() if each.driver)
-            cause = f"no board has the radio of profile {profile.name}. Set radio.profile to {real}"
-            raise PortError(f"{remote.port}: {cause}.")
-        if remote.identity.platform != "rp2":
-            cause = (
-                f"this is a board of type {remote.identity.platform}: {profile.name} needs a Pico"
-            )
-            raise PortError(f"{remote.port}: {cause}.")
-
-    def install(self, fleet: Fleet, key: str, mip_index: str | None) -> None:
-        result = self.result
-        try:
-            if self.remote is None or result.id is None:
-                return
-            remote = self._with_libraries(self.remote, mip_index)
-            package = image.firmware(remote.identity.mpy_version)
-            files = {**package, **self._order.own_files(result.id, fleet, key)}
-            changes = install.compare(remote, files)
-            if not self._dry_run:
-                install.apply(
-                    remote, files, changes, lambda share: self._progress(result.port, share)
-                )
-            result.written, result.removed = changes.write, changes.remove
-            self._progress(result.port, 1.0)
-        except PortError as error:
-            result.error = str(error)
-        finally:
-            self.release(restart=True)
-
-    def _with_libraries(self, remote: Remote, mip_index: str | None) -> Remote:
-        driver = str(self._order.scenario.network.profile.driver)
-        # A virtual board has no use for them, unless it is there to rehearse with an index.
-        if driver not in _LIBRARIES or self._dry_run or (remote.identity.virtual and not mip_index):
-            return remote
-        packages, modules = _LIBRARIES[driver]
-        if set(modules) <= {path.rpartition(".")[0] for path in remote.files_under("lib/lora")}:
-            return remote
-        self.release()
-        install.mip_install(remote.port, packages, mip_index)
-        self.remote = Remote(remote.port)
-        return self.remote
-
-    def release(self, restart: bool = False) -> None:
-        remote, self.remote = self.remote, None
-        if remote is not None:
-            if restart:
-                remote.restart()
-            remote.close()

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
@@ -23,6 +24,8 @@ class Fleet(BaseModel):
     boards: dict[str, str] = {}
     # How many other boards have had each id, so that a replacement's records are told from theirs.
     replaced: dict[str, int] = {}
+    # By unique id: those of a board's settings that the whole fleet should share.
+    flashed: dict[str, dict[str, Any]] = {}
 
     @classmethod
     def read(cls, path: Path) -> Fleet:
@@ -48,24 +51,47 @@ class Fleet(BaseModel):
         uids: Sequence[str],
         wanted: Mapping[str, str],
         remembered: Mapping[str, str],
+        blank: Collection[str] = (),
     ) -> None:
         """Give each board the id that is wanted, or else is on file, on the board, or still free.
 
-        A board is left without one if none is free.
+        A board is left without one if none is free. Boards whose ids are not among `names` stay on
+        file until they are given another.
         """
-        self.boards = {uid: name for uid, name in self.boards.items() if name in names}
+        for uid in blank:
+            # It has been wiped, and counts its boots from zero again.
+            if uid in self.boards and wanted.get(uid, self.boards[uid]) == self.boards[uid]:
+                self._count_replacement(self.boards[uid])
         for uid, name in wanted.items():
             if self.boards.get(uid) == name:
                 continue
             for vacated in {name, self.boards.get(uid)} & set(self.boards.values()):
-                self.replaced[str(vacated)] = self.replaced.get(str(vacated), 0) + 1
+                self._count_replacement(str(vacated))
             self.boards = {other: held for other, held in self.boards.items() if held != name}
             self.boards[uid] = name
         for uid, name in remembered.items():
-            if uid not in self.boards and name in names and name not in self.boards.values():
+            if (
+                self.boards.get(uid) not in names
+                and name in names
+                and name not in self.boards.values()
+            ):
                 self.boards[uid] = name
         free = [name for name in names if name not in self.boards.values()]
-        self.boards |= zip([uid for uid in uids if uid not in self.boards], free, strict=False)
+        without = [uid for uid in uids if self.boards.get(uid) not in names]
+        for uid, name in zip(without, free, strict=False):
+            if uid in self.boards:
+                self._count_replacement(self.boards[uid])
+            self.boards[uid] = name
+        self.flashed = {uid: each for uid, each in self.flashed.items() if uid in self.boards}
+
+    def _count_replacement(self, name: str) -> None:
+        self.replaced[name] = self.replaced.get(name, 0) + 1
+
+    def settings_of(self, names: Collection[str]) -> dict[str, dict[str, Any]]:
+        """By id, what each of these boards was last flashed with, as far as that is known."""
+        return {
+            name: self.flashed.get(uid, {}) for uid, name in self.boards.items() if name in names
+        }
 
 
 def parse_assignments(assignments: Sequence[str], names: Sequence[str]) -> dict[str, str]:

@@ -23,6 +23,11 @@ from .fleet import SINK, Fleet
 _BOOTS_PER_BOARD = 101
 
 
+def key_id(key: str) -> int:
+    """Tells keys apart without giving them away."""
+    return int(hashlib.sha256(b"id " + key.encode()).hexdigest()[:7], 16)
+
+
 @dataclass(frozen=True, eq=False)
 class Order:
     scenario: Scenario
@@ -65,15 +70,15 @@ class Order:
     def sensor_py(self) -> bytes | None:
         return None if self.sensor is None else image.sensor_hook(Path(self.sensor))
 
-    def own_files(self, name: str, fleet: Fleet, key: str) -> dict[str, bytes]:
-        """What a board gets besides the firmware package."""
+    def settings(self, name: str, fleet: Fleet, key: str) -> provision.Provisioning:
+        """All that is in a board's roamsink.json."""
         values = dict(self.provisioning[name])
         # The sink's saved site and step mean nothing on another field or route.
         course = [values.get(part) for part in ("field", "policy", "plan")] if name == SINK else []
         values |= {
             "id": name,
             "key": key,
-            "key_id": int(hashlib.sha256(b"id " + key.encode()).hexdigest()[:7], 16),
+            "key_id": key_id(key),
             "run": zlib.crc32(json.dumps([fleet.run, name, course]).encode()) >> 2,
             "boots_before": _BOOTS_PER_BOARD * fleet.replaced.get(name, 0),
             "radio": {
@@ -81,12 +86,21 @@ class Order:
                 "driver": self.scenario.network.profile.driver,
             },
         }
-        files = {}
-        if name == SINK and self.mission.source is not None:
-            values["policy"] = f"policy:{self.mission.policy.rpartition(':')[2]}"
-            files = {image.POLICY: self.mission.source.encode()}
         if name != SINK:
             values |= {"virtual_battery": self.virtual_battery, "own_sensor": bool(self.sensor)}
-            files = {} if self.sensor_py is None else {image.SENSOR: self.sensor_py}
-        text = json.dumps(values, separators=(",", ":"))
+            return values
+        if (backlog_kb := getattr(self.scenario.settings.sink, "backlog_kb", None)) is not None:
+            values["backlog_bytes"] = backlog_kb << 10
+        if self.mission.source is not None:
+            values["policy"] = f"policy:{self.mission.policy.rpartition(':')[2]}"
+        return values
+
+    def own_files(self, name: str, fleet: Fleet, key: str) -> dict[str, bytes]:
+        """What a board gets besides the firmware package."""
+        files = {}
+        if name == SINK and self.mission.source is not None:
+            files[image.POLICY] = self.mission.source.encode()
+        if name != SINK and self.sensor_py is not None:
+            files[image.SENSOR] = self.sensor_py
+        text = json.dumps(self.settings(name, fleet, key), separators=(",", ":"))
         return {**files, image.PROVISIONING: text.encode(), image.MAIN: image.MAIN_PY}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -17,7 +18,9 @@ from ..boards.ports import PortError, open_port
 OLDEST_MICROPYTHON = (1, 23)
 
 _TIMEOUT_S = 10
+_BOOT_PY_S = 20.0
 _CHUNK_BYTES = 1024
+_RAW_BANNER = b"raw REPL; CTRL-B to exit\r\n"
 # A garbled answer fails to parse, and pyserial raises TypeError on a port that has been closed.
 _LOST = (TransportError, OSError, ValueError, SyntaxError, TypeError)
 
@@ -102,18 +105,39 @@ class Remote:
 
     def _enter(self) -> None:
         """Interrupt what runs, and see that a MicroPython prompt comes."""
-        transport, prompt = self._transport, b"raw REPL; CTRL-B to exit\r\n>"
+        transport, prompt = self._transport, _RAW_BANNER + b">"
         with self.step("connecting"):
             # A board that the open has reset, or that a cut-off flash left waiting, may need more.
             for _ in range(3):
                 transport.serial.write(b"\r\x03\x03\x02\r\x01")
                 if transport.read_until(1, prompt, 2, timeout_overall=4).endswith(prompt):
-                    transport.enter_raw_repl(soft_reset=True)
+                    self._soft_reset()
                     return
         raise PortError(
             f"{self.port}: no MicroPython prompt answers. If this is a board, install MicroPython: "
             "on a Pico, hold BOOTSEL while plugging it in and add --uf2 FILE."
         )
+
+    def _soft_reset(self) -> None:
+        """As mpremote's, which prints to standard output when it fails, and does not say why."""
+        transport = self._transport
+
+        def hears(text: bytes, within_s: float) -> bool:
+            heard = transport.read_until(1, text, within_s, timeout_overall=within_s)
+            return bool(heard.endswith(text))
+
+        transport.serial.write(b"\x04")
+        if not hears(b"soft reboot\r\n", _TIMEOUT_S):
+            raise TransportError("it did not restart")
+        if not hears(_RAW_BANNER, _BOOT_PY_S):
+            transport.serial.write(b"\x03")
+            rename = "import os; os.rename('boot.py', 'boot.old')"
+            raise PortError(
+                f"{self.port}: its boot.py was still running after {_BOOT_PY_S:g} s, and Roamsink "
+                "starts only when that ends. Set it aside, and run flash again: "
+                f'mpremote connect {shlex.quote(self.port)} resume exec "{rename}"'
+            )
+        transport.in_raw_repl = True
 
     def _identify(self) -> Identity:
         with self.step("identifying the board"):

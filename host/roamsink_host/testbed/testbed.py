@@ -6,7 +6,6 @@ import os
 import shutil
 import subprocess
 import threading
-import zlib
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -17,12 +16,12 @@ from ..flashing.remote import OLDEST_MICROPYTHON
 from ..geo import Origin
 from ..scenario import Scenario
 from ..vehicle.mock_rover import MockRover
+from .board import VirtualBoard
 from .hub import AWAY_SPEED, Hub
 
 VERSION = 1
 MAX_BOARDS = 200
 
-_SHIM = Path(__file__).with_name("shim.py")
 # Where `make micropython` puts it.
 _FETCHED = ".tools/micropython/bin/micropython"
 
@@ -45,8 +44,9 @@ def find_micropython(given: Path | None = None) -> str:
 class VirtualTestbed:
     """A context manager: a blank board for each mote and for the sink, and a MAVLink rover.
 
-    `folder`/ports has a link to each board's pty. The boards' files are kept in `folder`/boards, so
-    a testbed that is started again is still flashed.
+    `folder`/ports has a link to each board's pty, and `folder`/spares to each spare's. Removing a
+    link unplugs that board, and making a file in its place plugs it in again. The boards' files are
+    kept in `folder`/boards, so a testbed that is started again is still flashed.
     """
 
     def __init__(
@@ -57,11 +57,15 @@ class VirtualTestbed:
         speed: float = 200.0,
         seed: int = 1,
         micropython: Path | None = None,
+        spares: int = 0,
     ) -> None:
         network = scenario.network
         self._count = len(network.field.motes) + 1
-        if self._count > MAX_BOARDS:
-            cause = f"it has {self._count} boards; a virtual testbed's limit is {MAX_BOARDS}."
+        self._spare_count = spares
+        if self._count + spares > MAX_BOARDS:
+            cause = (
+                f"it has {self._count + spares} boards; a virtual testbed's limit is {MAX_BOARDS}."
+            )
             raise InputError.at(scenario.name, None, cause)
         if not 0 < speed < float("inf"):
             raise InputError(f"The speed must be above 0, not {speed:g}.")
@@ -82,6 +86,7 @@ class VirtualTestbed:
         self._stop = threading.Event()
         self._cleanup = ExitStack()
         self.ports: list[Path] = []
+        self.spares: list[Path] = []
 
     @property
     def now_s(self) -> float:
@@ -89,15 +94,15 @@ class VirtualTestbed:
         return self._hub.events.now_us / 1e6
 
     def to_json(self) -> dict[str, Any]:
-        ports = [str(port) for port in self.ports]
-        return {"version": VERSION, "ports": ports, "vehicle": self.rover.url}
+        ports, spares = list(map(str, self.ports)), list(map(str, self.spares))
+        return {"version": VERSION, "ports": ports, "spares": spares, "vehicle": self.rover.url}
 
     def __enter__(self) -> VirtualTestbed:
         with ExitStack() as stack:
             self._lock_folder(stack)
             stack.enter_context(self.rover)
-            for number in range(1, self._count + 1):
-                self._start_board(stack, f"board-{number:0{len(str(self._count))}}")
+            self.ports = self._start_boards(stack, "ports", "board", self._count)
+            self.spares = self._start_boards(stack, "spares", "spare", self._spare_count)
             thread = threading.Thread(target=self._serve, name="medium", daemon=True)
             thread.start()
             stack.callback(thread.join)
@@ -119,41 +124,25 @@ class VirtualTestbed:
     def _lock_folder(self, stack: ExitStack) -> None:
         import fcntl
 
-        make_folder(self.folder / "ports")
+        make_folder(self.folder)
         with explained(self.folder, "write there"):
             lock = stack.enter_context((self.folder / "testbed.lock").open("w"))
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise InputError.at(self.folder, None, "another testbed is running there.") from None
-        for stale in (self.folder / "ports").glob("board-*"):
+        for stale in (*self.folder.glob("ports/board-*"), *self.folder.glob("spares/spare-*")):
             if stale.is_symlink():
                 stale.unlink()
 
-    def _start_board(self, stack: ExitStack, name: str) -> None:
-        import tty
-
-        files = (self.folder / "boards" / name).absolute()
-        make_folder(files)
-        board_end, host_end = os.openpty()
-        # Held open, or the board would see a hang-up whenever no tool has its port.
-        stack.callback(os.close, host_end)
-        tty.setraw(host_end)
-        uid = f"e66038b7{zlib.crc32(os.fsencode(files)):08x}"
-        with self._hub.connect() as medium, open(board_end, "r+b", buffering=0) as serial:
-            process = subprocess.Popen(
-                [self._micropython, _SHIM, files, uid, str(medium.fileno())],
-                stdin=serial,
-                stdout=serial,
-                stderr=serial,
-                cwd=files,
-                pass_fds=[medium.fileno()],
-                # Ctrl-C at the terminal is for this program, which then stops the boards.
-                start_new_session=True,
-            )
-        stack.callback(process.wait)
-        stack.callback(process.kill)
-        port = self.folder / "ports" / name
-        port.symlink_to(os.ttyname(host_end))
-        stack.callback(port.unlink, missing_ok=True)
-        self.ports.append(port)
+    def _start_boards(self, stack: ExitStack, folder: str, stem: str, count: int) -> list[Path]:
+        ports = [
+            self.folder / folder / f"{stem}-{n:0{len(str(count))}}" for n in range(1, count + 1)
+        ]
+        for port in ports:
+            make_folder(port.parent)
+            files = self.folder / "boards" / port.name
+            board = VirtualBoard(self._micropython, files, port, self._hub.connect)
+            board.start()
+            stack.callback(board.stop)
+        return ports

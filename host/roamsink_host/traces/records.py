@@ -9,7 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from roamsink_fw.core import trace
+from roamsink_fw.core import meter, trace
 
 from ..errors import InputError
 from ..files.text import explained
@@ -46,6 +46,12 @@ def parse(line: bytes) -> Record | None:
         )
     except ValueError:
         return None
+
+
+def reported_troubles(report: Record) -> tuple[int, int]:
+    """How many of its own readings a mote has dropped, and how many frames failed its key."""
+    counts = report.fields[6 + 2 * len(meter.CLASS_NAMES) :]
+    return (int(counts[0]), int(counts[1])) if counts else (0, 0)
 
 
 class Lines:

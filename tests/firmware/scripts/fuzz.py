@@ -3,16 +3,17 @@
     fuzz.py SETUP.json COUNT
 
 Runs unchanged under MicroPython and CPython. Without a key a mutant gets a right CRC, so that it
-reaches the protocol. With one, the mutants that pass the guard are counted.
+reaches the protocol. With one, the mutants that pass the guard are counted. In between come
+well-formed frames with live values in the wrong fields.
 """
 
 import json
 import random
 import sys
 from binascii import crc32, unhexlify
-from struct import pack
+from struct import calcsize, pack
 
-from roamsink_fw.core import frames, policies, trace
+from roamsink_fw.core import frames, guard, policies, trace
 from roamsink_fw.core.config import MoteConfig
 from roamsink_fw.core.mote import Mote
 from roamsink_fw.core.rng import Rng
@@ -29,7 +30,7 @@ class Board:
     def __init__(self, values):
         self.sending = False
         self.departure = None
-        self.wake_us = 0
+        self.wake_us = self.counter = 0
         ports = (self, Rng(pack("<I", below(1 << 29))), self, trace.Trace(self.log))
         if values["role"] == "mote":
             self.node = Mote(MoteConfig(values), *(ports + (bytes,)))
@@ -62,6 +63,16 @@ class Board:
 
     def go(self, site, departure):
         self.departure = (departure, site)
+
+    def hear_from_insider(self, now_us, frame):
+        """As from a neighbour that has the key, if there is one."""
+        insider = self.node.link.guard
+        if insider is not None:
+            self.counter += 1
+            insider.known.setdefault(frame[4] | frame[5] << 8, 0)
+            frame = bytes([frame[0] | frames.KEYED]) + frame[1:-4] + pack("<I", self.counter)
+            frame += insider._tag(frame, insider._asked if frame[0] & 15 == frames.ACK else b"")
+        self.hear(now_us, frame)
 
     def hear(self, now_us, frame):
         node = self.node
@@ -96,6 +107,20 @@ def mutated(data):
     return bytes(data)
 
 
+def forged(node, heard):
+    """A well-formed frame of any kind, whose fields are values that are in use just now."""
+    state = node.state
+    live = [node.address, node.address, state.epoch, state.site, state.rank, frames.SINK, 0, 1]
+    live += guard.peek(heard) + (0xFFFFFFFFFFFFFFFF,)
+    kind = below(len(frames.BODY))
+    layout = frames.BODY[kind]
+    body = [live[below(len(live))] & (1 << 8 * calcsize("<" + code)) - 1 for code in layout[1:]]
+    dst = frames.BROADCAST if kind in (frames.FLOOD, frames.REPAIR, frames.POLL) else node.address
+    src = live[below(len(live))] & 0xFFFF
+    payload = noise(below(16)) if frames.IS_PACKET[kind] else b""
+    return frames.encode(kind, below(256), dst, src, pack(layout, *body), payload)
+
+
 def fuzz(case, count):
     heard, keyed = [unhexlify(frame) for frame in case["heard"]], case["values"]["key"]
     genuine = set(heard)
@@ -107,6 +132,8 @@ def fuzz(case, count):
         frame = heard[at % len(heard)]
         if below(3) == 0:
             board.hear(now_us, frame)
+        if below(2) == 0:
+            board.hear_from_insider(now_us, forged(board.node, frame))
         if keyed:
             frame = mutated(frame)
             if frame not in genuine and board.node.link.guard.verify(frame):

@@ -13,6 +13,8 @@ import serial
 
 from ...traces.folder import board_name
 from ..ports import PortError, open_port
+from .logbook import Logbook
+from .receipts import Receipts
 from .sorter import Sorter
 from .status import PortStatus
 
@@ -91,6 +93,7 @@ class Listener(threading.Thread):
         baud: int,
         connection: Connection,
         sorter: Sorter,
+        logbook: Logbook,
         stopping: threading.Event,
         tell: Callable[[str], None],
     ) -> None:
@@ -99,6 +102,7 @@ class Listener(threading.Thread):
         self._baud = baud
         self._connection: Connection | None = connection
         self._sorter = sorter
+        self._logbook = logbook
         self._stopping = stopping
         self._tell = tell
         self._read_bytes = 0
@@ -119,7 +123,10 @@ class Listener(threading.Thread):
         try:
             while (connection := self._connection) is not None:
                 try:
-                    gone = self._read_all(connection)
+                    receipts = Receipts(connection.write, self._sorter, self._logbook)
+                    gone = self._read_all(connection, receipts)
+                    receipts.end()
+                    self._note_board()
                     self._sorter.end()
                 finally:
                     connection.close()
@@ -133,7 +140,7 @@ class Listener(threading.Thread):
             self.failure = error
             self._stopping.set()
 
-    def _read_all(self, connection: Connection) -> bool:
+    def _read_all(self, connection: Connection, receipts: Receipts) -> bool:
         """Returns whether the port went away, rather than `collect` stopping."""
         last_reads = _LAST_READS
         while last_reads:
@@ -141,16 +148,18 @@ class Listener(threading.Thread):
             data = connection.read()
             if data is None:
                 return True
-            if data:
-                self._sorter.feed(data)
-                self._read_bytes += len(data)
-                if self._sorter.address is not None:
-                    self._board = board_name(self._sorter.address)
+            receipts.feed(data)
+            self._read_bytes += len(data)
+            self._note_board()
             if stopping:
                 last_reads = last_reads - 1 if len(data) >= _SHORT_BYTES else 0
             elif 0 < len(data) < _SHORT_BYTES:
                 self._stopping.wait(_GATHER_S)
         return False
+
+    def _note_board(self) -> None:
+        if self._sorter.address is not None:
+            self._board = board_name(self._sorter.address)
 
     def _reopen(self) -> Connection | None:
         told = None

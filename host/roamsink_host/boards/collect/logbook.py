@@ -15,6 +15,7 @@ from ...errors import InputError
 from ...files.text import explained, make_folder, write_json
 from ...traces import times
 from ...traces.folder import address_of, board_name, raw_files, read_manifest, write_manifest
+from ...traces.records import Pieces, parse
 from .logs import BoardLog, Log
 from .status import BoardStatus
 from .tally import Gap, Tally
@@ -94,6 +95,17 @@ class Logbook:
         for each in news:
             self._tell(f"{board_name(address)}: {each}")
         return lines
+
+    def sync(self, address: int) -> None:
+        with self._lock:
+            log = self._board(address).log
+        log.sync()
+
+    def latest_records(self, address: int, count_bytes: int) -> set[tuple[int, int, int]]:
+        """The (boot, sequence, uptime_ms) of each record in the last bytes of a board's log."""
+        with self._lock:
+            data = self._board(address).log.tail(count_bytes)
+        return {record[1:4] for record in map(parse, Pieces().feed(data)) if record}
 
     def port_of(self, address: int) -> str | None:
         board = self._boards.get(address)

@@ -7,11 +7,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from ...traces import times
 from ...traces.folder import board_name, log_name, size_bytes
 from ...traces.records import Pieces, parse
+from .alarms import Alarms
 from .tally import Tally
 
 _CHUNK_BYTES = 1 << 20
@@ -41,6 +43,7 @@ class Log:
     def append(self, data: bytes, time_utc: str) -> None:
         # A line end stays with its line.
         if self.size_bytes >= self._rotate_bytes and data[:1] not in b"\r\n":
+            self.sync()
             self._turn_to(self.part + 1)
         with open(self._path, "ab") as file:
             with open(self._times_path, "ab") as stamps:
@@ -48,6 +51,20 @@ class Log:
                 stamps.write((header + times.row(file.tell(), time_utc)).encode())
             file.write(data)
             self.size_bytes = file.tell()
+
+    def sync(self) -> None:
+        """Have the system put what was appended on the disk."""
+        with suppress(FileNotFoundError), open(self._path, "r+b") as file:
+            os.fsync(file.fileno())
+
+    def tail(self, count_bytes: int) -> bytes:
+        data = b""
+        for part in range(self.part, 0, -1):
+            start = max(0, size_bytes(self.path_of(part)) - count_bytes + len(data))
+            data = b"".join(_chunks(self.path_of(part), start)) + data
+            if len(data) >= count_bytes:
+                break
+        return data
 
     def take_back(self, count_bytes: int) -> None:
         """Remove the last bytes, now that they are in another log."""
@@ -65,8 +82,9 @@ class BoardLog:
     """A board's log and its tally. It counts what was written, so the two always agree."""
 
     def __init__(self, raw: Path, address: int, rotate_bytes: int) -> None:
-        self._log = Log(raw, board_name(address), rotate_bytes)
+        self.log = Log(raw, board_name(address), rotate_bytes)
         self._pieces = Pieces()
+        self._alarms = Alarms()
         self.tally = Tally()
         self.port: str | None = None
         self.heard_s: float | None = None
@@ -74,24 +92,24 @@ class BoardLog:
     @property
     def counted_to(self) -> tuple[int, int]:
         """The part and the offset in it up to which the tally goes."""
-        return self._log.part, self._log.size_bytes - len(self._pieces.rest)
+        return self.log.part, self.log.size_bytes - len(self._pieces.rest)
 
     def resume(self, tally: Tally, part: int, offset: int) -> None:
         """Take up a saved tally, and count what was logged after it was saved."""
-        if part <= self._log.part and offset <= size_bytes(self._log.path_of(part)):
+        if part <= self.log.part and offset <= size_bytes(self.log.path_of(part)):
             self.tally = tally
         else:
             part, offset = 1, 0
-        for each in range(part, self._log.part + 1):
+        for each in range(part, self.log.part + 1):
             self._pieces = Pieces()
-            for chunk in _chunks(self._log.path_of(each), offset if each == part else 0):
+            for chunk in _chunks(self.log.path_of(each), offset if each == part else 0):
                 self._count(chunk)
 
     def append(self, data: bytes, time_utc: str) -> tuple[list[bytes], list[str]]:
         """Returns the lines that are now complete, and news for the user."""
-        part = self._log.part
-        self._log.append(data, time_utc)
-        if self._log.part != part:
+        part = self.log.part
+        self.log.append(data, time_utc)
+        if self.log.part != part:
             self._pieces = Pieces()
         return self._count(data)
 
@@ -102,7 +120,7 @@ class BoardLog:
             if record is None:
                 self.tally.other_lines += 1
             else:
-                news += self.tally.count(record)
+                news += self.tally.count(record) + self._alarms.raised_by(record)
         return lines, news
 
 

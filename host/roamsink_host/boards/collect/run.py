@@ -109,7 +109,8 @@ class _Run:
         for url in urls:
             sorter = Sorter(url, self._logbook, relay.publish)
             # Each is read from the moment it opens, for the next may take seconds.
-            listener = Listener(url, baud, Connection(url, baud), sorter, self._stopping, tell)
+            connection = Connection(url, baud)
+            listener = Listener(url, baud, connection, sorter, self._logbook, self._stopping, tell)
             listener.start()
             self._listeners[url] = listener
         self._started_s = time.monotonic()

@@ -9,16 +9,30 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from itertools import groupby
+from typing import NamedTuple
 from zlib import crc32
 
 from roamsink_fw.core import frames
 
-from ...traces.records import Pieces, parse
+from ...traces.records import Pieces, Record, parse
 from ...traces.times import now_utc
 from .logbook import Logbook
 
 # More than any boot message. Beyond it the text stays in the port's log.
 _MOST_MOVED_BYTES = 64 << 10
+
+
+class Piece(NamedTuple):
+    """A line, or part of one."""
+
+    data: bytes
+    record: Record | None
+    time_utc: str
+    # False for a record that is being resent: an old `go` must not move a rover.
+    live: bool = True
+    # False for a record that is about to be resent, and will be logged then.
+    logged: bool = True
 
 
 class Sorter:
@@ -37,15 +51,25 @@ class Sorter:
 
     def feed(self, data: bytes) -> None:
         time_utc = now_utc()
-        run: list[bytes] = []
-        for piece in self._pieces.feed(data):
-            record = parse(piece)
-            if record and record.address != self.address and 0 <= record.address <= frames.SINK:
-                self._keep(b"".join(run), time_utc)
-                run.clear()
-                self._identify(record.address)
+        self.take([Piece(raw, parse(raw), time_utc) for raw in self._pieces.feed(data)])
+
+    def take(self, pieces: list[Piece]) -> None:
+        run: list[Piece] = []
+        for piece in pieces:
+            address = piece.record.address if piece.record else -1
+            if address != self.address and 0 <= address <= frames.SINK:
+                self._keep_all(run)
+                run = []
+                self.identify(address)
             run.append(piece)
-        self._keep(b"".join(run), time_utc)
+        self._keep_all(run)
+
+    def _keep_all(self, pieces: list[Piece]) -> None:
+        for (time_utc, live, logged), alike in groupby(pieces, lambda piece: piece[2:]):
+            data = b"".join(piece.data for piece in alike)
+            lines = self._keep(data, time_utc) if logged else data.splitlines()
+            if lines and live and self.address == frames.SINK:
+                self._on_sink_lines(lines)
 
     def end(self) -> None:
         """The port has closed: keep its unfinished line. Another board may be there next."""
@@ -54,7 +78,7 @@ class Sorter:
         self._unclaimed, self._unclaimed_bytes = [], 0
         self.address = None
 
-    def _identify(self, address: int) -> None:
+    def identify(self, address: int) -> None:
         self.address = address
         if 0 < self._unclaimed_bytes <= _MOST_MOVED_BYTES:
             for data, time_utc in self._unclaimed:
@@ -62,15 +86,14 @@ class Sorter:
             self._unknown.take_back(self._unclaimed_bytes)
         self._unclaimed, self._unclaimed_bytes = [], 0
 
-    def _keep(self, data: bytes, time_utc: str) -> None:
+    def _keep(self, data: bytes, time_utc: str) -> list[bytes]:
+        """Returns the lines of a known board that are now complete."""
         if not data:
-            return
+            return []
         if self.address is None:
             self._unknown.append(data, time_utc)
             self._unclaimed_bytes += len(data)
             if self._unclaimed_bytes <= _MOST_MOVED_BYTES:
                 self._unclaimed.append((data, time_utc))
-            return
-        lines = self._logbook.append(self.address, self._port, data, time_utc)
-        if lines and self.address == frames.SINK:
-            self._on_sink_lines(lines)
+            return []
+        return self._logbook.append(self.address, self._port, data, time_utc)

@@ -55,7 +55,15 @@ class Collection:
         return sum(getattr(board.tally, count) for board in self.boards)
 
     def to_json(self) -> dict[str, Any]:
-        counts = ("records", "missing", "gaps", "reboots", "repeated", "other_lines")
+        counts: tuple[str, ...] = (
+            "records",
+            "missing",
+            "gaps",
+            "reboots",
+            "repeated",
+            "other_lines",
+        )
+        counts += ("dropped", "unverified")
         return {
             "out": str(self.out),
             "duration_s": self.duration_s,

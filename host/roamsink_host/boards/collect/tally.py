@@ -32,12 +32,20 @@ class Tally:
     sequence: int = 0
     uptime_ms: int = 0
     last_gaps: tuple[Gap, ...] = ()
+    # Readings that this board has dropped.
+    dropped: int = 0
+    # Frames that have failed authentication: in all its boots, and in the latest.
+    unverified: int = 0
+    unverified_in_boot: int = 0
 
     def count(self, record: Record) -> list[str]:
         """Returns what is worth telling the user."""
-        news = []
+        news: list[str] = []
         expected = self.sequence + 1
         self.records += 1
+        if self._fills_a_gap(record):
+            self._count_troubles(record)
+            return news
         if self.records == 1:
             # What a board said before anyone listened is no gap.
             expected = record.sequence
@@ -45,7 +53,7 @@ class Tally:
         elif record.boot != self.boot or (record.kind == trace.BOOT and record.sequence == 0):
             self.reboots += max(1, record.boot - self.boot)
             news.append(f"rebooted (boot {record.boot}).")
-            expected = 0
+            expected = self.unverified_in_boot = 0
         elif record.sequence < expected:
             self.repeated += 1
             return news
@@ -56,4 +64,31 @@ class Tally:
             self.last_gaps = (*self.last_gaps, gap)[-GAPS_KEPT:]
             news.append(f"gap: records {gap.first} to {gap.last} of boot {gap.boot} are missing.")
         self.boot, self.sequence, self.uptime_ms = record.boot, record.sequence, record.uptime_ms
+        self._count_troubles(record)
         return news
+
+    def _fills_a_gap(self, record: Record) -> bool:
+        """A board resends what a program that does not confirm has missed."""
+        if record.boot == self.boot and record.sequence > self.sequence:
+            return False
+        for at, gap in enumerate(self.last_gaps):
+            if gap.boot == record.boot and gap.first <= record.sequence <= gap.last:
+                halves = (
+                    gap._replace(last=record.sequence - 1),
+                    gap._replace(first=record.sequence + 1),
+                )
+                left = tuple(half for half in halves if half.first <= half.last)
+                self.last_gaps = (*self.last_gaps[:at], *left, *self.last_gaps[at + 1 :])[
+                    -GAPS_KEPT:
+                ]
+                self.missing -= 1
+                self.gaps += len(left) - 1
+                return True
+        return False
+
+    def _count_troubles(self, record: Record) -> None:
+        self.dropped += record.kind == trace.DROP
+        if record.kind == trace.UNVERIFIED and record.fields and record.fields[0].isdigit():
+            count = max(int(record.fields[0]), self.unverified_in_boot)
+            self.unverified += count - self.unverified_in_boot
+            self.unverified_in_boot = count
