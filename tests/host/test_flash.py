@@ -4,6 +4,7 @@ import functools
 import http.server
 import json
 import os
+import re
 import struct
 import subprocess
 import sys
@@ -11,6 +12,8 @@ import threading
 
 import pytest
 
+from roamsink_fw.board import spool
+from roamsink_fw.core.frames import SINK
 from roamsink_host.boards.ports import open_port
 from roamsink_host.errors import InputError, RoamsinkError
 from roamsink_host.flashing import Order, flash, remote, uf2
@@ -21,6 +24,7 @@ from roamsink_host.scenario import load_scenario
 from roamsink_host.testbed import VirtualTestbed
 
 from ..micropython import ROOT
+from .cables import Cable, record
 
 PAIR = ["motes.grid=2x1", "motes.side_m=20"]
 
@@ -84,6 +88,72 @@ def test_a_replacement_board_takes_over_an_id_and_a_spare_one_gets_none():
     assert fleet.boards == {"u1": "sink", "u2": "a"}
     fleet.assign(names, ["u2", "u3"], {"u3": "a"}, {"u2": "a"})
     assert (fleet.boards, fleet.replaced) == ({"u1": "sink", "u3": "a"}, {"a": 1})
+
+
+def test_a_flash_that_would_leave_two_keys_is_refused_unless_that_is_meant(bench, roamsink):
+    bench.flash((0, 1, 2))
+    bench.fleet.with_suffix(".key").unlink()
+    before = (bench.files[1] / "roamsink.json").read_text()
+    command = ["flash", "testbed", *(f"--set={each}" for each in PAIR), "--fleet", bench.fleet]
+    done = roamsink(*command, "--port", bench.ports[1])
+    assert done.returncode == 2 and "another network key" in done.stderr
+    assert (bench.files[1] / "roamsink.json").read_text() == before
+
+    done = roamsink(*command, "--port", bench.ports[1], "--new-key", "--json")
+    assert done.returncode == 1 and "two keys" in done.stderr
+    assert json.loads(done.stdout)["shut_out"] == ["sink", "2"]
+    done = roamsink(*command, "--port", bench.ports[0], "--port", bench.ports[2])
+    assert done.returncode == 0 and "the network key changes" in done.stderr
+
+
+def test_a_second_flash_says_what_it_changes_and_keeps_the_other_boards_on_file(bench, caplog):
+    bench.flash((0, 1, 2), order=Order(load_scenario("testbed", PAIR), "rm"))
+    [sink] = bench.flash(dry_run=True)
+    assert sink.changes == ["the policy changes from rm to gmre"]
+    assert "On sink, the policy changes from rm to gmre." in caplog.text
+    bench.flash(overrides=["motes.grid=1x1"])
+    assert sorted(Fleet.read(bench.fleet).boards.values()) == ["1", "2", "sink"]
+    assert "has no mote 2" in caplog.text and "differs on the boards of 1" in caplog.text
+
+
+def test_a_wiped_board_counts_as_a_replacement():
+    fleet = Fleet(boards={"u1": "a"})
+    fleet.assign(["a"], ["u1"], {}, {}, blank=["u1"])
+    assert (fleet.boards, fleet.replaced) == ({"u1": "a"}, {"a": 1})
+
+
+def test_readings_that_the_sink_still_holds_are_saved_before_a_new_run(bench):
+    bench.flash()
+    reading = record(SINK, 9, "got", "1 1 0 1 10 32 41", boot=0)
+    (bench.files[0] / spool.FOLDER).mkdir(exist_ok=True)
+    (bench.files[0] / spool.FOLDER / "900").write_bytes(reading)
+    bench.flash(new_run=True)
+    [saved] = bench.fleet.parent.glob("*.unconfirmed-*.log")
+    assert reading in saved.read_bytes()
+    assert not (bench.files[0] / spool.FOLDER / "900").exists()
+
+
+def test_a_boot_py_that_never_ends_is_named_and_nothing_is_printed(monkeypatch, capsys, tmp_path):
+    def answer():
+        while b"\x01" not in cable.receive(1):
+            pass
+        cable.send(b"raw REPL; CTRL-B to exit\r\n>")
+        cable.receive(1)
+        cable.send(b"OK\r\nMPY: soft reboot\r\n")
+
+    monkeypatch.setattr(remote, "_BOOT_PY_S", 0.5)
+    cable = Cable(tmp_path / "port")
+    threading.Thread(target=answer, daemon=True).start()
+    order = Order(load_scenario("testbed"))
+    [board] = flash(order, [str(cable.path)], fleet_path=tmp_path / "fleet.json")
+    cable.unplug()
+    assert "its boot.py was still running" in board.error
+    assert capsys.readouterr().out == ""
+
+
+def test_the_oldest_mpremote_that_is_allowed_has_the_timeout_that_flash_needs():
+    floor = re.search(r'"mpremote>=(\d+)\.(\d+)', (ROOT / "pyproject.toml").read_text())
+    assert tuple(map(int, floor.groups())) >= (1, 27)
 
 
 def test_a_flash_cut_off_in_mid_file_is_finished_by_the_next(bench, monkeypatch):

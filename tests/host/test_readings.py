@@ -63,6 +63,30 @@ def test_a_boot_number_that_comes_round_again_is_no_duplicate(tmp_path):
     assert export_readings(tmp_path / "sink.log", tmp_path / "r.csv").readings == 300
 
 
+def test_a_wiped_board_that_counts_from_zero_again_loses_no_reading(tmp_path):
+    lines = [got(100 * each, each % 5, b"1") for each in range(10)]
+    # A copy of the last reading, which took a long way round.
+    lines.append(record(SINK, 1000, "got", "7 1 4 2 101500 32 31"))
+    (tmp_path / "sink.log").write_bytes(b"".join(lines))
+    exported = export_readings(tmp_path / "sink.log", tmp_path / "r.csv")
+    assert (exported.readings, exported.duplicates, exported.dropped) == (10, 1, {})
+
+
+def test_each_reading_that_is_not_in_the_export_has_a_reason(tmp_path, roamsink):
+    own = [record(7, each, "made", each) for each in range(5)]
+    own += [record(7, 5, "drop", "queue_full 7 1 1"), record(7, 0, "boot", "mote 0", boot=2)]
+    own += [record(7, 1, "made", 0, boot=2)]
+    (tmp_path / "t/raw").mkdir(parents=True)
+    (tmp_path / "t/raw/mote-7.log").write_bytes(b"".join(own))
+    (tmp_path / "t/raw/sink.log").write_bytes(got(0, 0, b"1") + got(1, 3, b"1"))
+    done = roamsink("readings", "t", "--out", "r.csv", "--missing", "m.csv")
+    assert "Not in it: 1 queue_full, 1 no_record, 1 power_lost, 1 still on" in done.stdout
+    assert [tuple(row.values())[1:4] for row in rows_of(tmp_path / "m.csv")] == [
+        *(("1", "1", "queue_full"), ("1", "2", "no_record")),
+        *(("1", "4", "power_lost"), ("2", "0", "queued")),
+    ]
+
+
 def test_bad_input_overwrites_nothing(tmp_path):
     log, notes = tmp_path / "sink.log", tmp_path / "notes.txt"
     log.write_bytes(got(0, 0, b"1"))

@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from contextlib import contextmanager
 
 import pytest
@@ -86,6 +87,57 @@ def test_flash_collect_drive_costs_and_plan_on_a_virtual_testbed(roamsink, tmp_p
     readings = list(csv.DictReader((tmp_path / "readings.csv").read_text().splitlines()))
     assert {row["mote"] for row in readings} == set("123456789")
     assert {row["value"] for row in readings} == {"wet 7"}
+
+
+def test_no_reading_is_lost_unnamed_to_a_new_board_a_stopped_collect_or_a_reboot(
+    roamsink, tmp_path, micropython
+):
+    keys = ("motes.grid=3x1", "motes.side_m=40", "motes.energy_j=5000", "sink.backlog_kb=4")
+    field = [f"--set={each}" for each in keys]
+    flash = ("flash", "testbed", "--policy", "static", *field)
+    ports, spare = tmp_path / "bed" / "ports", tmp_path / "bed" / "spares" / "spare-1"
+    backlog = tmp_path / "bed" / "boards" / "board-1" / "roamsink.backlog"
+
+    def sink_log():
+        return b"".join(path.read_bytes() for path in tmp_path.glob("trace/raw/sink*"))
+
+    def collecting(what, count, *boards):
+        wanted = sink_log().count(what) + count
+        with running(tmp_path, "collect", *boards, "--out", "trace"):
+            wait_for(lambda: sink_log().count(what) >= wanted, what)
+
+    def is_full():
+        return any(b" full refusing " in page.read_bytes() for page in backlog.iterdir())
+
+    options = ("--out", "bed", "--speed", 2000, "--micropython", micropython)
+    with running(tmp_path, "testbed", *options, *field):
+        wait_for((tmp_path / "bed" / "testbed.json").exists, "the testbed")
+        assert roamsink(*flash, "--port", ports).returncode == 0
+        sink, *motes = sorted(ports.iterdir())
+        collecting(b" got 2 ", 10, sink, *motes)
+
+        motes.pop(1).unlink()
+        done = roamsink(*flash, "--port", spare, "--assign", f"{spare}=2")
+        assert done.returncode == 0, done.stderr
+        wait_for(is_full, "the sink's backlog to fill")
+        sink.unlink()
+        sink.touch()
+        wait_for(sink.is_symlink, "the sink to be plugged in again")
+        collecting(b" got 2 ", 100, sink, *motes, spare)
+
+    done = roamsink("readings", "trace", "--out", "r.csv", "--missing", "m.csv")
+    assert done.returncode == 0, done.stderr
+    kept, missing = (
+        list(csv.DictReader((tmp_path / name).read_text().splitlines()))
+        for name in ("r.csv", "m.csv")
+    )
+    assert {row["reason"] for row in missing} <= {"queue_full", "power_lost", "queued"}
+    boots = defaultdict(list)
+    for row in kept + missing:
+        boots[row["mote"], row["boot"]].append(int(row["sequence"]))
+    assert sorted(mote for mote, _ in boots) == ["1", "2", "2", "3"]
+    assert all(sorted(each) == list(range(len(each))) for each in boots.values())
+    assert sink_log().count(b" boot sink ") == 2 and b" full refusing " in sink_log()
 
 
 def test_a_users_policy_steers_a_flashed_sink_by_prices(roamsink, tmp_path, micropython):

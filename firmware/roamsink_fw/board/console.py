@@ -71,12 +71,19 @@ class Console:
         if words[:1] == [b"have"] and len(words) == 5:
             self._backlog.confirm(now_us, trace.MARK + b" ".join(words[1:]) + b" ")
         elif words == [b"resend"]:
-            newest = b" ".join(self._newest_record.split(b" ", 4)[1:4]).decode()
-            self._message = trace.seal("resending %s %d" % (newest, self._backlog.size_bytes()))
-            self._backlog.rewind()
+            self._resend()
         elif line.strip().lower() == NO_CONFIRM:
             self._backlog.expect_no_confirmations()
         return words
+
+    def _resend(self) -> None:
+        """Name the first record too, or the host could not tell if that one got lost."""
+        self._backlog.rewind()
+        first = self._backlog.next_line()
+        address, boot, sequence = map(int, self._newest_record.split(b" ", 4)[1:4])
+        start = tuple(map(int, first.split(b" ", 4)[2:4])) if first else (boot, sequence + 1)
+        numbers = (address, boot, sequence, self._backlog.size_bytes()) + start
+        self._message = trace.seal("resending %d %d %d %d %d %d" % numbers) + first
 
     def _read_line(self) -> "bytes | None":
         for _ in range(_BYTES_PER_TURN):

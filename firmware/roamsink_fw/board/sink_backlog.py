@@ -92,8 +92,10 @@ class SinkBacklog(Backlog):
         self._last_confirmed = b""
 
     def confirm(self, now_us: int, head: bytes) -> None:
-        self._host_due_us = now_us + _HOST_SILENT_US
         self._expect_confirmations(True)
+        # A host that repeats itself while records wait has not got those records.
+        if head != self._last_confirmed or not self._lines:
+            self._host_due_us = now_us + _HOST_SILENT_US
         if head == self._last_confirmed:
             return
         self._last_confirmed = head

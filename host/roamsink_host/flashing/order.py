@@ -89,7 +89,7 @@ class Order:
         if name != SINK:
             values |= {"virtual_battery": self.virtual_battery, "own_sensor": bool(self.sensor)}
             return values
-        if (backlog_kb := getattr(self.scenario.settings.sink, "backlog_kb", None)) is not None:
+        if backlog_kb := self.scenario.settings.sink.backlog_kb:
             values["backlog_bytes"] = backlog_kb << 10
         if self.mission.source is not None:
             values["policy"] = f"policy:{self.mission.policy.rpartition(':')[2]}"

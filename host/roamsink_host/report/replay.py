@@ -25,7 +25,7 @@ from roamsink_sim.history import (
 )
 
 from ..errors import InputError
-from ..traces.readings import Seen
+from ..traces.lives import MoteReadings
 from ..traces.records import Reader, Record
 from .scene import Scene
 from .story import Story, mote_rows
@@ -43,7 +43,7 @@ class _Board:
         self.meters: dict[int, array[float]] = defaultdict(lambda: array("d"))
         # By the boot's low byte, which is all that a reading carries: least and highest sequence.
         self.numbered: dict[int, list[int]] = {}
-        self.seen = Seen()
+        self.readings = MoteReadings()
         self.deliveries = Deliveries()
         self._boot, self._start_s = -1, 0.0
 
@@ -138,7 +138,7 @@ class Replay:
         origin, boot, sequence = reading
         mote = self._boards[origin]
         mote.number(boot, sequence)
-        if mote.seen.admit(boot, sequence):
+        if mote.readings.on_arrived(boot, sequence, (0, int(now_s)), age_ms // 1000):
             if not mote.deliveries.delivered:
                 # A log that began late says nothing of the silence before it.
                 self._sink_first_s = min(self._sink_first_s, now_s)

@@ -7,6 +7,7 @@ order. Older firmware never answers: its records are logged after a short wait, 
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 
@@ -23,6 +24,9 @@ RESEND = b"# " + trace.seal("resend")
 _FIRST_ANSWER_S = 2
 # For a board that has answered before.
 _ANSWER_S = 30
+# The question or its answer may be lost on the cable.
+_ASK_AGAIN_S = 3
+_ASK_OLDER_FIRMWARE_AGAIN_S = 60
 _CONFIRM_EVERY_S = 1
 _MOST_HELD_BYTES = 1 << 20
 _RESENDING = trace.MARK + b"resending "
@@ -47,13 +51,14 @@ class Receipts:
         self._held: list[Piece] = []
         self._held_bytes = 0
         self._held_until_s: float | None = None
+        self._ask_again_s = math.inf
         self._board_keeps_records = False
         # The record up to which the log has all that the board could give.
         self._last: Record | None = None
         self._confirmed: Record | None = None
         self._confirm_at_s = 0.0
-        # Whether the board has only now begun to resend, and so may start anywhere.
-        self._at_start = False
+        # The (address, boot, sequence) that must come next.
+        self._due: tuple[int, ...] = ()
         # While it resends: its newest (boot, sequence) when it began, and what the log has already.
         self._resending_to: tuple[int, int] | None = None
         self._logged: set[tuple[int, int, int]] = set()
@@ -72,6 +77,8 @@ class Receipts:
             self._board_keeps_records = False
             self._ready += self._release()
         self._log_ready()
+        if self._clock_s() >= self._ask_again_s:
+            self._write_question()
         if self._clock_s() >= self._confirm_at_s:
             self._confirm()
 
@@ -94,11 +101,8 @@ class Receipts:
             self._held.append(piece)
             self._held_bytes += len(piece.data)
             return
-        if piece.data.strip():
-            # Anything else in its place may be the first record, damaged.
-            self._at_start = False
         if record is not None and self._board_keeps_records:
-            self._last = record
+            self._last, self._due = record, (record.address, record.boot, record.sequence + 1)
             if piece.live:
                 self._resending_to, self._logged = None, set()
             elif (record.boot, record.sequence, record.uptime_ms) in self._logged:
@@ -109,22 +113,27 @@ class Receipts:
         if not self._board_keeps_records:
             # It may have been too busy starting up to answer.
             return record.kind == trace.BOOT
-        last = self._last
-        follows = last is not None and record[:3] == (last.address, last.boot, last.sequence + 1)
-        return not (follows or self._at_start)
+        return record[:3] != self._due
 
     def _ask(self) -> None:
         self._log_ready()
         self._confirm()
-        self._write(RESEND)
+        self._write_question()
         wait_s = _ANSWER_S if self._board_keeps_records else _FIRST_ANSWER_S
         self._held_until_s = self._clock_s() + wait_s
+
+    def _write_question(self) -> None:
+        self._write(RESEND)
+        wait_s = _ASK_AGAIN_S if self._board_keeps_records else _ASK_OLDER_FIRMWARE_AGAIN_S
+        self._ask_again_s = self._clock_s() + wait_s
 
     def _release(self) -> list[Piece]:
         held, self._held, self._held_bytes, self._held_until_s = self._held, [], 0, None
         return held
 
-    def _on_resending(self, address: int, boot: int, sequence: int, kept_bytes: int) -> None:
+    def _on_resending(
+        self, address: int, boot: int, sequence: int, kept_bytes: int, *first: int
+    ) -> None:
         for piece in self._release():
             record = piece.record
             # A mote that has rebooted no longer has the records of its earlier boots.
@@ -136,8 +145,8 @@ class Receipts:
             self._ready.append(piece._replace(logged=not comes_again))
         self._log_ready()
         self._sorter.identify(address)
-        self._board_keeps_records = self._at_start = True
-        self._resending_to = (boot, sequence)
+        self._board_keeps_records, self._due = True, (address, *first)
+        self._resending_to, self._ask_again_s = (boot, sequence), math.inf
         self._logged = self._logbook.latest_records(address, 2 * kept_bytes + (64 << 10))
 
     def _log_ready(self) -> None:
@@ -158,9 +167,8 @@ class Receipts:
         self._write(trace.seal(f"have {last.address} {last.boot} {last.sequence} {last.uptime_ms}"))
 
 
-def _numbers(line: bytes) -> tuple[int, int, int, int] | None:
+def _numbers(line: bytes) -> list[int] | None:
     words = (trace.unseal(line) or [])[1:]
-    if len(words) != 4 or not all(word.isdigit() for word in words):
+    if len(words) != 6 or not all(word.isdigit() for word in words):
         return None
-    address, boot, sequence, kept_bytes = map(int, words)
-    return (address, boot, sequence, kept_bytes) if address <= frames.SINK else None
+    return list(map(int, words)) if int(words[0]) <= frames.SINK else None
