@@ -16,9 +16,10 @@ from roamsink_sim import geometry
 from roamsink_sim.geometry import Points
 
 from .errors import InputError
+from .files.columns import Chosen
 from .files.text import refuse_to_overwrite, replacing
 from .layouts import Layout, read_layout
-from .links import holds_links
+from .links import holds_links, read_links, simulated_links
 from .missions import best_static_place
 from .scenario import Scenario, load_scenario
 from .scenario.schema import VERSION, Motes, Sink
@@ -60,20 +61,37 @@ class Started:
     scenario: Scenario
     # None for measured links without positions, where sites are beside motes.
     sites_file: Path | None
+    # For a simulation whose links are not perfect discs.
+    links_file: Path | None = None
+    # The heading of each column that was used, if the file has columns.
+    columns: dict[str, str] | None = None
 
 
 def init_scenario(
-    layout: Path, out: Path, range_m: float | None = None, force: bool = False
+    layout: Path,
+    out: Path,
+    range_m: float | None = None,
+    force: bool = False,
+    columns: Chosen | None = None,
+    sheet: str | None = None,
 ) -> Started:
-    """Write `out`, and the proposed sites beside it, for a layout or a link trace."""
+    """Write `out`, and the proposed sites beside it, for a layout or a link trace.
+
+    `columns` and `sheet` are as for `read_layout`, and are kept in the scenario.
+    """
     layout, out = Path(layout), Path(out)
-    sites_file = None if holds_links(layout) else out.with_name(f"{out.stem}-sites.csv")
-    found = None if sites_file is None else read_layout(layout)
-    for path in filter(None, (out, sites_file)):
+    sites_file = (
+        None if holds_links(layout, columns, sheet) else out.with_name(f"{out.stem}-sites.csv")
+    )
+    found = None if sites_file is None else read_layout(layout, columns=columns, sheet=sheet)
+    used = found.details.get("columns") if found else read_links(layout, columns, sheet).columns
+    links_file = out.with_name(f"{out.stem}-links.csv") if found and found.medium else None
+    outputs = list(filter(None, (out, sites_file, links_file)))
+    for path in outputs:
         refuse_to_overwrite(path, layout)
         if path.exists() and not force:
             raise InputError.at(path, None, "it exists. Choose another name, or give --force.")
-    name = _quoted(_relative(layout, out.resolve().parent))
+    name = _quoted(_relative(layout, out.resolve().parent)) + _choices(columns, sheet)
     values: dict[str, object] = {
         "version": VERSION,
         "motes": "# The trace has no positions: its map is only a sketch, from who hears whom.",
@@ -86,6 +104,8 @@ def init_scenario(
     if found is not None and sites_file is not None:
         range_m, why = _range_m(layout, found, range_m)
         sites = _sites(found.points, range_m)
+        if links_file is not None:
+            simulated_links(layout, found, range_m).write(links_file)
         Layout.of(sites).write(sites_file)
         step_m = float(geometry.spanning_tree(sites.xyz_m).max())
         values |= {
@@ -95,6 +115,9 @@ def init_scenario(
             "d_max_m": _round_up(2.1 * step_m or range_m),
             "links": '# links = "site.k7" uses measured links in place of the range.\nloss = 0.0',
         }
+        if links_file is not None:
+            note = "# The simulation's links, which stand in for the range."
+            values["links"] = f"{note}\nlinks = {_quoted(links_file.name)}"
         if found.origin is not None:
             angles = "".join(f"{key} = {deg!r}\n" for key, deg in vars(found.origin).items())
             values["origin"] = f"\n[origin]\n# Where x = 0, y = 0 is.\n{angles}"
@@ -107,11 +130,18 @@ def init_scenario(
     try:
         static_s = best_static_place(save().network)[1]
     except InputError:
-        for path in filter(None, (out, sites_file)):
+        for path in outputs:
             path.unlink(missing_ok=True)
         raise
     values["t_min_s"] = min(Sink().t_min_s, float(f"{static_s / _DECISIONS_PER_LIFE:.1g}"))
-    return Started(save(), sites_file)
+    return Started(save(), sites_file, links_file, used)
+
+
+def _choices(columns: Chosen | None, sheet: str | None) -> str:
+    """The lines that follow a file's name."""
+    pairs = ", ".join(f"{name} = {_quoted(str(each))}" for name, each in (columns or {}).items())
+    lines = f"\ncolumns = {{ {pairs} }}" if pairs else ""
+    return lines + (f"\nsheet = {_quoted(sheet)}" if sheet else "")
 
 
 def _quoted(text: str) -> str:

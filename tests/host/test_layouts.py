@@ -168,7 +168,7 @@ LAUGHS = '<?xml version="1.0"?>\n<!DOCTYPE a [<!ENTITY b "ha"><!ENTITY c "&b;&b;
         (LAUGHS, "line 2: it defines XML entities"),
         (COOJA.format(OLD)[:-20], "line 3: this is not valid XML"),
         (COOJA.format(OLD.replace("0.5", "half")), "line 3: x 'half' is not a number"),
-        ("<?xml version='1.0'?><gpx/>", "not a Cooja simulation"),
+        ("<?xml version='1.0'?><svg/>", "not a Cooja simulation"),
         ("$node_(0) set X_ [exec ls]", "line 1: x '[exec' is not a number"),
         ('[{"x": 1, "y": "far"}]', "record 1: y 'far' is not a number"),
         ('{"type": "FeatureCollection", "features": [7]}', "feature 1: this is not a GeoJSON"),

@@ -9,12 +9,48 @@ from typing import Annotated, Any
 
 import typer
 
+from ..errors import InputError, some
 from ..words import span
 from . import options
 from .options import AsJson
 from .output import print_json, print_table, showing_progress
 
 File = Annotated[Path, typer.Argument(metavar="FILE")]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")]
+
+
+def _column_option(meanings: str) -> Any:
+    text = f"Name a column, by heading or by number from 1, as {meanings}. May be repeated."
+    return typer.Option("--column", metavar="MEANING=HEADING", help=text)
+
+
+LayoutColumns = Annotated[
+    list[str] | None,
+    _column_option("id, x, y, z, latitude, longitude, altitude or time; or as src, dst or pdr"),
+]
+MeterColumns = Annotated[
+    list[str] | None,
+    _column_option("time, current, power, voltage or id, with any missing unit: time=1:ms"),
+]
+
+
+def _chosen(pairs: list[str] | None) -> dict[str, str]:
+    chosen: dict[str, str] = {}
+    for pair in pairs or ():
+        name, _, heading = (part.strip() for part in pair.partition("="))
+        name = {"lat": "latitude", "lon": "longitude"}.get(name.lower(), name.lower())
+        if not heading or name in chosen:
+            raise InputError(f"--column {pair}: write each meaning once, as in x=Easting or x=3.")
+        chosen[name] = heading
+    return chosen
+
+
+def _print_columns(columns: dict[str, str] | None, numbered: bool = False) -> None:
+    if columns is not None:
+        parts = [f"{name} from {heading!r}" for name, heading in columns.items()]
+        if numbered and not {"id", "src"} & set(columns):
+            parts.insert(0, "ids are row numbers")
+        print(f"Columns: {', '.join(parts)}.")
 
 
 def layout(
@@ -23,14 +59,18 @@ def layout(
         Path | None, typer.Option(metavar="FILE", help="Save what was read as plain CSV.")
     ] = None,
     as_json: AsJson = False,
+    column: LayoutColumns = None,
+    sheet: Sheet = None,
 ) -> None:
     """Describe a layout or a link trace."""
     from ..files.text import refuse_to_overwrite
-    from ..layouts import read_layout
+    from ..layouts import Layout, read_layout
     from ..links import holds_links, read_links
 
     refuse_to_overwrite(out, file)
-    found = read_links(file) if holds_links(file) else read_layout(file)
+    chosen = _chosen(column)
+    read = read_links if holds_links(file, chosen, sheet) else read_layout
+    found = read(file, columns=chosen, sheet=sheet)
     facts = found.to_json()
     if out is not None:
         found.write(out)
@@ -38,13 +78,20 @@ def layout(
         print_json(facts)
         return
     print(f"{facts['motes']:,} motes ({facts['format']}); {facts['skipped']:,} rows skipped.")
-    if "links" in facts:
+    if facts.get("sheet"):
+        print(f"Sheet: {facts['sheet']}.")
+    _print_columns(facts.get("columns") or None, numbered=True)
+    if facts.get("unused_columns"):
+        print(f"Not used: {some([repr(each) for each in facts['unused_columns']])}.")
+    if not isinstance(found, Layout):
         _print_links(facts)
         return
     box = (f"{axis} {low:.3f} to {high:.3f} m" for axis, (low, high) in facts["box_m"].items())
     print(f"{', '.join(box)}.\nThey connect at a range of {facts['connects_at_m']:.4f} m.")
     if facts["range_m"]:
         print(f"The file sets a range of {facts['range_m']:g} m.")
+    if found.medium is not None:
+        print(f"Its radio medium, {found.medium.name}, sets each link's pdr; `init` keeps them.")
     if facts["origin"]:
         print("x = 0, y = 0 is at latitude {}, longitude {}.".format(*facts["origin"].values()))
 
@@ -73,6 +120,7 @@ def energy(
         float | None, typer.Option(help="The run's length, for a file of mean currents.")
     ] = None,
     as_json: AsJson = False,
+    column: MeterColumns = None,
 ) -> None:
     """Describe another system's energy log, or a folder of them."""
     from ..energy import Assumptions, read_energy
@@ -80,7 +128,7 @@ def energy(
     currents_ma = cpu_ma, lpm_ma, deep_lpm_ma, tx_ma, rx_ma
     given = Assumptions(ticks_per_s, voltage_v, *currents_ma, duration_s, skip_reports)
     with showing_progress() as progress:
-        found = read_energy(file, given, partial(progress, "reading"))
+        found = read_energy(file, given, partial(progress, "reading"), _chosen(column))
     if as_json:
         print_json(found.to_json())
         return
@@ -98,7 +146,9 @@ def energy(
         ]
         for mote in found.motes
     )
-    print(f"{len(found.motes):,} mote(s) ({found.format})\n")
+    print(f"{len(found.motes):,} mote(s) ({found.format})")
+    _print_columns(found.columns or None)
+    print()
     print_table(("Mote", "Time", "Energy, J", "Power, mW", "Radio on, %", *extras.values()), rows)
     if all(mote.joules is None for mote in found.motes):
         print("\nThe file gives no duration, and so no joules without --duration-s.")
@@ -112,17 +162,25 @@ def init(
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace existing files.")] = False,
     as_json: AsJson = False,
+    column: LayoutColumns = None,
+    sheet: Sheet = None,
 ) -> None:
     """Write a commented scenario for a layout, with proposed sites."""
     from ..starter import init_scenario
 
-    started = init_scenario(layout, out, range_m, force)
+    started = init_scenario(layout, out, range_m, force, _chosen(column), sheet)
     field, sites_file = started.scenario.network.field, started.sites_file
     if as_json:
         counts = {"motes": len(field.motes), "sites": len(field.sites), "range_m": field.range_m}
-        print_json({**counts, "out": str(out), "sites_file": sites_file and str(sites_file)})
+        files = {"out": out, "sites_file": sites_file, "links_file": started.links_file}
+        paths = {key: path and str(path) for key, path in files.items()}
+        print_json({**counts, **paths, "columns": started.columns})
         return
     links = "measured links" if field.measured else f"a range of {field.range_m:g} m"
+    if started.links_file:
+        pdr = f"pdr {field.pdr.min():.2f} to {field.pdr.max():.2f}"
+        links = f"{len(field.pdr) // 2:,} two-way links of {pdr} from {started.links_file}"
+    _print_columns(started.columns or None, numbered=True)
     where = f" in {sites_file}" if sites_file else ""
     print(f"Wrote {out}: {len(field.motes):,} motes, {links}, {len(field.sites)} sites{where}.")
     print(f"Next: roamsink compare {shlex.quote(str(out))} --engine model --out results")

@@ -1,4 +1,4 @@
-"""Other systems' energy logs: Contiki's counters, IoT-LAB's OML and FlockLab's tables."""
+"""Other systems' energy logs: Contiki's and Cooja's counters, and testbeds' and meters' tables."""
 
 from .log import Assumptions, EnergyLog, MoteEnergy
 from .read import read_energy

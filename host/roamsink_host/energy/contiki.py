@@ -12,7 +12,7 @@ import numpy as np
 from roamsink_sim.geometry import Floats
 
 from .. import limits
-from ..errors import InputError
+from ..errors import InputError, some
 from ..files.lines import Lines
 from .counters import STATES, Counters
 from .log import MoteEnergy, Reading
@@ -75,6 +75,24 @@ def read(lines: Lines, reading: Reading) -> tuple[str, list[MoteEnergy]]:
     ticks_per_s = _ticks_per_s(motes, reading)
     unit_s = _wrapper_unit_s(lines, motes, ticks_per_s, in_seconds)
     return format, [_energy(*each, ticks_per_s, unit_s, reading) for each in motes.items()]
+
+
+def warn_of_busy_cpus(motes: list[MoteEnergy]) -> None:
+    """Cooja's own motes count all time as the CPU's, which swamps the radio's energy."""
+    busy = [
+        mote
+        for mote in motes
+        if mote.details.get("cpu_j")
+        and mote.details["ticks"]["cpu"] >= 0.99 * mote.details["ticks"]["total"]
+    ]
+    if busy:
+        log.warning(
+            "The CPU never sleeps on mote %s, and is %.3f of the %.3f J. Cooja's own motes always "
+            "report this; --cpu-ma 0 counts only the radio.",
+            some([mote.mote for mote in busy]),
+            sum(mote.details["cpu_j"] for mote in busy),
+            sum(mote.joules or 0 for mote in busy),
+        )
 
 
 def _count(motes: dict[str, Counters]) -> int:
@@ -172,6 +190,9 @@ def _energy(
         return MoteEnergy(mote, details=details)
     currents_ma = [reading.value(f"{state}_ma") if sums[state] else 0 for state in STATES]
     span_j = ticks @ np.array(currents_ma) / ticks_per_s / 1000 * reading.value("voltage_v")
+    details["cpu_j"] = (
+        sums["cpu"] / ticks_per_s * currents_ma[0] / 1000 * reading.value("voltage_v")
+    )
     end_s = _ends_s(periods[:, 0] * unit_s, length_s)
     radio_on_percent = 100 * (sums["tx"] + sums["rx"]) / total
     mean_w = float(span_j.sum() / length_s.sum())

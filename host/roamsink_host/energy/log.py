@@ -11,6 +11,7 @@ import numpy as np
 from roamsink_sim.geometry import Floats
 
 from ..errors import InputError
+from ..files.columns import Chosen
 
 # A Tmote Sky: an MSP430 and a CC2420 at 0 dBm.
 DEFAULTS = {
@@ -56,8 +57,11 @@ def flag(name: str) -> str:
 class Reading:
     """One reading of a file or folder: it notes the defaults used and the lines passed over."""
 
-    def __init__(self, given: Assumptions) -> None:
+    def __init__(self, given: Assumptions, chosen: Chosen | None = None) -> None:
         self.given = given
+        self.chosen = chosen or {}
+        # The headings of the columns that a meter's table was read from.
+        self.columns: dict[str, str] = {}
         self.assumed: dict[str, float] = {}
         self.first_damaged: str | None = None
         self.damaged_lines = 0
@@ -103,6 +107,8 @@ class EnergyLog:
     # The defaults that the figures rest on.
     assumed: dict[str, float]
     damaged_lines: int
+    # For a meter's table, the heading that gave each quantity.
+    columns: dict[str, str] = field(default_factory=dict)
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -110,4 +116,5 @@ class EnergyLog:
             "motes": [mote.to_json() for mote in self.motes],
             "assumed": self.assumed,
             "damaged_lines": self.damaged_lines,
+            "columns": self.columns,
         }

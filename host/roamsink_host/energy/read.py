@@ -10,9 +10,10 @@ from itertools import islice
 from pathlib import Path
 
 from ..errors import InputError, some
+from ..files.columns import Chosen
 from ..files.lines import Lines
 from ..files.text import explained
-from . import contiki, flocklab, oml
+from . import contiki, flocklab, meter, oml, powertracker
 from .log import Assumptions, EnergyLog, MoteEnergy, Reading, flag
 
 log = logging.getLogger(__name__)
@@ -21,10 +22,16 @@ _HEAD_LINES = 50
 
 
 def read_energy(
-    path: Path, given: Assumptions | None = None, progress: Callable[[float], None] | None = None
+    path: Path,
+    given: Assumptions | None = None,
+    progress: Callable[[float], None] | None = None,
+    columns: Chosen | None = None,
 ) -> EnergyLog:
-    """Each mote's energy, from one log or from a folder with a log per mote."""
-    path, reading = Path(path), Reading(given or Assumptions())
+    """Each mote's energy, from one log or from a folder with a log per mote.
+
+    `columns` names those of a meter's table, with a unit if it has none: {"time": "Stamp:ms"}.
+    """
+    path, reading = Path(path), Reading(given or Assumptions(), columns)
     with explained(path, "list it"):
         files = sorted(filter(Path.is_file, path.iterdir())) if path.is_dir() else [path]
 
@@ -37,8 +44,9 @@ def read_energy(
     motes = [mote for _, each in found for mote in each]
     if not motes:
         damaged = f" ({reading.first_damaged} is damaged)" if reading.damaged_lines else ""
-        cause = "it holds no Energest, simple-energest, powertrace, OML or FlockLab measurement"
-        raise InputError.at(path, None, f"{cause}{damaged}.")
+        cause = "it holds no Energest, powertrace, PowerTracker, OML or FlockLab measurement"
+        hint = "For a meter's table, give --column time=HEADING --column current=HEADING."
+        raise InputError.at(path, None, f"{cause}{damaged}. {hint}")
     if twice := [name for name, count in Counter(m.mote for m in motes).items() if count > 1]:
         raise InputError.at(path, None, f"several files have mote {some(twice)}. Name one file.")
     if all(mote.mean_w is None for mote in motes):
@@ -53,7 +61,12 @@ def read_energy(
         flags = " ".join(f"{flag(name)} {value:g}" for name, value in reading.assumed.items())
         log.warning("The log leaves these unsaid, so a Tmote Sky's are assumed: %s", flags)
     motes.sort(key=lambda each: (len(each.mote), each.mote))
-    return EnergyLog("+".join(formats), motes, reading.assumed, reading.damaged_lines)
+    contiki.warn_of_busy_cpus(motes)
+    if columns and not reading.columns:
+        log.warning("%s is no meter's table, so the columns named are ignored.", path)
+    return EnergyLog(
+        "+".join(formats), motes, reading.assumed, reading.damaged_lines, reading.columns
+    )
 
 
 def _read(lines: Lines, reading: Reading) -> tuple[str, list[MoteEnergy]]:
@@ -63,4 +76,9 @@ def _read(lines: Lines, reading: Reading) -> tuple[str, list[MoteEnergy]]:
         return "oml", oml.read(lines, reading)
     if any(map(flocklab.columns_of, head)):
         return "flocklab", flocklab.read(lines, reading)
-    return contiki.read(lines, reading)
+    if (header := meter.find_header(head, reading.chosen)) and (
+        motes := meter.read(lines, reading, header)
+    ):
+        return "meter", motes
+    format, motes = contiki.read(lines, reading)
+    return (format, motes) if motes else ("powertracker", powertracker.read(lines, reading))

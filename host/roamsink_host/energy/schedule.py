@@ -14,7 +14,7 @@ from roamsink_sim.geometry import Floats, Ints
 from .. import limits
 from ..errors import InputError
 from ..files.ids import Ids
-from ..files.tables import Columns, Row, Table
+from ..files.tables import Columns, Row, open_table
 from ..files.times import clock_s
 from ..scenario import Scenario
 
@@ -50,7 +50,7 @@ class Schedule:
 
 def read_schedule(scenario: Scenario, path: Path) -> Schedule:
     """A stay with no end lasts until the next starts; one with no start follows the last."""
-    table = Table(Path(path), _COLUMNS, limits.MAX_LAYOUT_BYTES)
+    table = open_table(Path(path), _COLUMNS, limits.MAX_LAYOUT_BYTES)
     field = scenario.network.field
     places = Ids(field.places.ids)
     stays: list[tuple[float, float, int, Row]] = []

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from .. import limits
 from ..errors import InputError
+from .archives import Archive
 from .text import too_large, unpacked, wide_encoding
 
 _CHUNK_BYTES = 1 << 20
@@ -20,10 +21,13 @@ def too_long(path: Path, line: int) -> InputError:
 
 
 class Lines:
-    """Gives (number, line)."""
+    """Gives (number, line). A workbook's lines are the rows of `sheet`, or of its first."""
 
-    def __init__(self, path: Path, progress: Callable[[float], None] | None = None) -> None:
+    def __init__(
+        self, path: Path, progress: Callable[[float], None] | None = None, sheet: str | None = None
+    ) -> None:
         self.path = path
+        self._sheet = sheet
         self._progress = progress
         self._size_bytes = 0
 
@@ -53,6 +57,9 @@ class Lines:
             yield number + 1, rest
 
     def _texts(self) -> Iterator[str]:
+        if archive := Archive.at(self.path):
+            yield next(iter(archive.sheets(self._sheet).values()))
+            return
         with unpacked(self.path) as file:
             encoding = wide_encoding(file.read(4)) or "utf-8-sig"
             file.seek(0)

@@ -2,75 +2,105 @@
 
 from __future__ import annotations
 
+import logging
 import re
-from xml.sax import SAXParseException
-from xml.sax.handler import ContentHandler
-from xml.sax.xmlreader import AttributesImpl
-
-from defusedxml import DefusedXmlException
-from defusedxml.sax import parseString
+from dataclasses import replace
 
 from ..errors import InputError
+from . import markup
 from .layout import Layout, Survey
+from .medium import Edge, Medium
 
-OPENING = re.compile(r"\s*<(\?xml|!|simconf|simulation)")
+log = logging.getLogger(__name__)
 
-# The text has been decoded, so the encoding that it declares no longer holds.
-_DECLARATION = re.compile(r"<\?xml[^>\n]*>")
 # Plugins have <mote> tags too, which are indexes.
 _MOTE_PARENTS = ("simulation", "motetype")
+_RATIOS = {"success_ratio": "tx", "success_ratio_tx": "tx", "success_ratio_rx": "rx"}
+# Old files name an edge's ends as the motes are shown: "Sky 3".
+_SHOWN_ID = re.compile(r"\d+$")
 
 
 def read(survey: Survey, text: str) -> Layout:
     handler = _Handler(survey)
-    try:
-        parseString(_DECLARATION.sub("", text, count=1).encode(), handler)
-    except SAXParseException as error:
-        cause = f"this is not valid XML: {error.getMessage()}."
-        raise survey.error(error.getLineNumber() or 1, cause) from None
-    except DefusedXmlException:
-        cause = "it defines XML entities, which Cooja never writes and which are refused."
-        raise survey.error(handler.line(), cause) from None
+    handler.parse(text)
     if not handler.simulation:
-        raise InputError.at(survey.path, None, "this XML is not a Cooja simulation.")
-    return survey.layout("cooja", range_m=handler.range_m)
+        cause = f"this XML, <{markup.root_of(text)}>, is not a Cooja simulation, KML or GPX."
+        raise InputError.at(survey.path, None, cause)
+    layout = survey.layout("cooja", range_m=handler.range_m, medium=handler.medium or None)
+    return replace(layout, medium=_medium(survey, handler, set(layout.points.ids)))
 
 
-class _Handler(ContentHandler):
+def _medium(survey: Survey, handler: _Handler, ids: set[str]) -> Medium | None:
+    name, ratios = handler.medium, handler.ratios
+    if name == "DirectedGraphMedium":
+        for line, edge in handler.edges:
+            if strangers := [end for end in edge[:2] if end not in ids]:
+                raise survey.error(line, f"this edge names mote {strangers[0]!r}, which it lacks.")
+        if handler.edges:
+            return Medium(name, edges=[edge for _, edge in handler.edges])
+        message = "%s: its graph has no edges, so links are taken as perfect discs."
+        log.warning(message, survey.path)
+    elif name not in ("", "UDGM", "UDGMConstantLoss"):
+        message = "%s: its radio medium, %s, is not modelled. Links are taken as perfect discs."
+        log.warning(message, survey.path, name)
+    elif min(ratios.values()) < 1:
+        return Medium(name or "UDGM", ratios["tx"], ratios["rx"])
+    return None
+
+
+class _Handler(markup.Handler):
     def __init__(self, survey: Survey) -> None:
-        super().__init__()
-        self._survey = survey
-        self._open = ["", ""]
-        self._text: list[str] = []
+        super().__init__(survey)
         self._mote: dict[str, str] | None = None
-        self._mote_line = 0
+        self._edge: dict[str, str] | None = None
+        self._start_line = 0
         self.simulation = False
         self.range_m: float | None = None
+        self.medium = ""
+        self.ratios = {"tx": 1.0, "rx": 1.0}
+        self.edges: list[tuple[int, Edge]] = []
 
-    def line(self) -> int:
-        return int(vars(self)["_locator"].getLineNumber())
-
-    def startElement(self, name: str, attrs: AttributesImpl) -> None:
+    def start(self, name: str, attributes: dict[str, str]) -> None:
         self.simulation |= name == "simulation"
-        if name == "mote" and self._open[-1] in _MOTE_PARENTS:
-            self._mote, self._mote_line = {}, self.line()
+        if name == "mote" and self.parents[-1] in _MOTE_PARENTS:
+            self._mote, self._start_line = {}, self.line()
+        elif name == "edge" and self.parents[-1] == "radiomedium":
+            self._edge, self._start_line = {}, self.line()
         elif name == "pos" and self._mote is not None:
-            self._mote.update(attrs.items())
-        self._open.append(name)
-        self._text = []
+            self._mote.update(attributes)
 
-    def characters(self, content: str) -> None:
-        self._text.append(content)
-
-    def endElement(self, name: str) -> None:
-        self._open.pop()
-        survey, mote, text = self._survey, self._mote, "".join(self._text).strip()
-        self._text = []
-        if name == "transmitting_range" and self._open[-1] == "radiomedium":
+    def end(self, name: str, text: str) -> None:
+        survey, mote, parent = self.survey, self._mote, self.parents[-1]
+        if self._edge is not None:
+            self._end_in_edge(self._edge, name, text)
+        elif name == "radiomedium":
+            self.medium = text.rpartition(".")[2]
+        elif name == "transmitting_range" and parent == "radiomedium":
             self.range_m = survey.number(self.line(), name, text)
-        elif mote is not None and self._open[-1] == "interface_config" and name != "pos":
+        elif name in _RATIOS and parent == "radiomedium":
+            self.ratios[_RATIOS[name]] = self._ratio(name, text)
+        elif name == "plugin" and text.endswith("Mobility"):
+            message = "%s: its Mobility plugin moves motes. They are taken where they were saved."
+            log.warning(message, survey.path)
+        elif mote is not None and parent == "interface_config" and name != "pos":
             mote.setdefault(name, text)
         elif mote is not None and name == "mote":
-            position = [survey.number(self._mote_line, axis, mote.get(axis)) for axis in "xyz"]
-            survey.add(self._mote_line, mote.get("id"), position)
+            x, y, z = (survey.number(self._start_line, axis, mote.get(axis)) for axis in "xyz")
+            survey.add(self._start_line, mote.get("id"), [x, y, z or 0.0])
             self._mote = None
+
+    def _end_in_edge(self, edge: dict[str, str], name: str, text: str) -> None:
+        if name != "edge":
+            edge.setdefault(name, text)
+            return
+        ends = edge.get("source", edge.get("src", "")), edge.get("radio", edge.get("dest", ""))
+        src, dst = (found[0] if (found := _SHOWN_ID.search(end[-20:])) else end for end in ends)
+        pdr = self._ratio("ratio", edge.get("ratio", "1"))
+        self.edges.append((self._start_line, (src, dst, pdr)))
+        self._edge = None
+
+    def _ratio(self, name: str, text: str) -> float:
+        ratio = self.survey.number(self.line(), name, text)
+        if ratio is None or not 0 <= ratio <= 1:
+            raise self.survey.error(self.line(), f"{name} must be from 0 to 1, not {text[:40]!r}.")
+        return ratio

@@ -11,19 +11,29 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from roamsink_sim import geometry
 from roamsink_sim.geometry import Floats, Points
 
 from .. import limits
-from ..errors import InputError
+from ..errors import InputError, some
 from ..files import numbers
 from ..files.tables import write_csv
 from ..geo import MAX_REACH_M, Origin
+from .medium import Medium
 
 log = logging.getLogger(__name__)
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\ud800-\udfff]")
+
+# No field is this small in metres, but most are in degrees.
+_DEGREES_ACROSS = 0.2
+# Heights up to this are above the floor or the ground; greater ones may be above the sea.
+_LOW_M = 10.0
+_HIGH_M = 50.0
+# Lower than any land: a mark such as -9999 for "unknown".
+_NO_DATA_M = -500.0
 
 # A line's number, or words such as "record 7".
 Where = int | str
@@ -44,6 +54,8 @@ class Layout:
     range_m: float | None = None
     # Anything else that it says, such as the motes of each type.
     details: dict[str, Any] = field(default_factory=dict)
+    # A simulation's links, where they are not perfect discs.
+    medium: Medium | None = None
 
     @classmethod
     def of(cls, points: Points) -> Layout:
@@ -150,7 +162,33 @@ class Survey:
         if rate_bps is not None and rate_bps < 0:
             raise self.error(where, f"rate_bps must not be negative, and is {rate_bps:g}.")
         self._places[name] = where
-        self._values.append([x, y, z_m or 0.0, energy_j, rate_bps])
+        self._values.append([x, y, z_m, energy_j, rate_bps])
+
+    def are_degrees(self) -> bool:
+        """Whether x and y can only be longitude and latitude. Warns if they may be."""
+        xy = np.array([values[:2] for values in self._values], dtype=float)
+        # GPS receivers give 0, 0 until they have a fix.
+        fixed = xy[xy.any(axis=1)] if len(xy) else xy
+        if not len(fixed) or abs(xy).max() > 180:
+            return False
+        if 0 < np.ptp(xy, axis=0).max() < _DEGREES_ACROSS and abs(xy).max() > 1:
+            return True
+        across = np.ptp(fixed, axis=0).max()
+        if 0 < across < _DEGREES_ACROSS or (0 < across < 2 < abs(fixed).max() / 5):
+            log.warning(
+                "%s: x and y are read as metres, but may be degrees. If so, name them with "
+                "--column longitude=... --column latitude=...",
+                self.path,
+            )
+        return False
+
+    def warn_of_degrees(self, x: str, y: str) -> None:
+        across_mm = 1000 * np.ptp(np.array(self._values, dtype=float)[:, :2], axis=0).max()
+        log.warning(
+            "%s: as metres, all would lie within %.1f mm, so these are degrees: %s is taken as "
+            "longitude and %s as latitude. If they are metres, end their headings with (m).",
+            *(self.path, across_mm, x, y),
+        )
 
     def layout(
         self, format: str, degrees: bool = False, range_m: float | None = None, **details: Any
@@ -162,8 +200,33 @@ class Survey:
             log.warning(message, self.path, len(self._skipped), _words(self._skipped[0]))
         values = np.array(self._values, dtype=float)
         origin = self._project(values) if degrees else None
+        self._fill_heights(values, degrees)
         points, skipped = Points(tuple(self._places), values[:, :3]), len(self._skipped)
         return Layout(points, values[:, 3], values[:, 4], skipped, format, origin, range_m, details)
+
+    def _fill_heights(self, values: Floats, degrees: bool) -> None:
+        """A missing altitude, taken as 0, would put its mote far below the rest."""
+        z_m = values[:, 2]
+        if degrees:
+            z_m[z_m < _NO_DATA_M] = np.nan
+            # Receivers and Google Earth write 0 for an altitude that they do not know.
+            if (z_m > _HIGH_M).any() and not ((z_m != 0) & (z_m <= _HIGH_M)).any():
+                z_m[z_m == 0] = np.nan
+        missing = np.isnan(z_m)
+        known_m = z_m[~missing]
+        z_m[missing] = 0
+        if missing.any() and known_m.any():
+            taken = "0"
+            if abs(known_m).max() > _LOW_M:
+                taken = "that of the nearest which has one"
+                nearest = cKDTree(values[~missing, :2]).query(values[missing, :2])[1]
+                z_m[missing] = known_m[nearest]
+            ids = [name for name, lacks in zip(self._places, missing, strict=True) if lacks]
+            message = "%s, %s: the height is missing for %s, and is taken as %s."
+            log.warning(message, self.path, _words(self._places[ids[0]]), some(ids), taken)
+        if degrees and np.ptp(z_m) > max(2 * _HIGH_M, *np.ptp(values[:, :2], axis=0)):
+            message = "%s: heights run from %g to %g m, more than the field is wide. Check them."
+            log.warning(message, self.path, z_m.min(), z_m.max())
 
     def _project(self, values: Floats) -> Origin:
         """Turn the first two columns from degrees into metres."""

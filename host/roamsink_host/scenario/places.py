@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.spatial import cKDTree
 
 from roamsink_sim import geometry
 from roamsink_sim.field import CENTRE_ID, DisconnectedError, Field
@@ -28,11 +29,18 @@ _PAPER_SITES = "4x4"
 
 
 def read_field(source: Source) -> tuple[Layout, Field]:
-    motes, name = source.settings.motes, source.settings.radio.links
-    if name is None:
+    motes, radio = source.settings.motes, source.settings.radio
+    _warn_of_idle_keys(source)
+    if radio.links is None:
         layout = _motes(source)
+        if layout.medium is not None and not radio.loss:
+            log.warning(
+                "%s sets its own links (%s), but perfect discs are used. "
+                "To use its links, give the same file as radio.links.",
+                *(motes.layout, layout.medium.name),
+            )
         return layout, _field(source, layout.points, _sites(source, layout), None)
-    links = read_links(source.file("radio.links", name))
+    links = read_links(source.file("radio.links", radio.links), radio.columns, radio.sheet)
     if motes.layout or motes.grid or motes.random:
         layout = _motes(source)
         pdr, sites = measured.usable(source, links, layout.points.ids), _sites(source, layout)
@@ -43,6 +51,14 @@ def read_field(source: Source) -> tuple[Layout, Field]:
         if source.settings.sink.sites is None:
             sites = layout.points.take(geometry.nearest(layout.points.xyz_m, sites.xyz_m))
     return layout, _field(source, layout.points, sites, pdr)
+
+
+def _warn_of_idle_keys(source: Source) -> None:
+    for section, file_key in (("motes", "layout"), ("sink", "sites"), ("radio", "links")):
+        values = getattr(source.settings, section)
+        for key in ("columns", "sheet"):
+            if getattr(values, key) and getattr(values, file_key) is None:
+                log.warning("%s.%s is ignored without %s.%s.", section, key, section, file_key)
 
 
 def _origin(source: Source) -> Origin | None:
@@ -56,10 +72,10 @@ def _motes(source: Source) -> Layout:
     motes = source.settings.motes
     if motes.layout is not None:
         path = source.file("motes.layout", motes.layout)
-        if holds_links(path):
+        if holds_links(path, motes.columns, motes.sheet):
             cause = f"{motes.layout} holds links, not positions. Give it as radio.links."
             raise source.error("motes.layout", cause)
-        return read_layout(path, origin=_origin(source))
+        return read_layout(path, limits.MAX_MOTES, _origin(source), motes.columns, motes.sheet)
     corner_m = np.array([motes.side_m, motes.side_m, 0.0])
     if motes.random is not None:
         unit = np.random.default_rng(motes.seed).random((motes.random, 3))
@@ -73,11 +89,16 @@ def _sites(source: Source, layout: Layout) -> Points:
         shape = grid_shape(sink.grid or _PAPER_SITES)
         return geometry.grid(*shape, motes.xyz_m.min(axis=0), motes.xyz_m.max(axis=0))
     origin = layout.origin or _origin(source)
-    found = read_layout(source.file("sink.sites", sink.sites), limits.MAX_SITES, origin)
+    path = source.file("sink.sites", sink.sites)
+    found = read_layout(path, limits.MAX_SITES, origin, sink.columns, sink.sheet)
     if found.origin is not None and origin is None:
         cause = "the sites are in degrees and the motes in metres: add an [origin] to join them."
         raise source.error("sink.sites", cause)
     sites = found.points
+    if not sites.xyz_m[:, 2].any() and abs(motes.xyz_m[:, 2]).min() > source.settings.motes.range_m:
+        log.warning("%s gives no heights, so each site takes its nearest mote's.", sink.sites)
+        nearest = cKDTree(motes.xyz_m[:, :2]).query(sites.xyz_m[:, :2])[1]
+        sites = Points(sites.ids, np.column_stack([sites.xyz_m[:, :2], motes.xyz_m[nearest, 2]]))
     if CENTRE_ID in sites.ids and len(sites) > 1:
         offset_m = math.dist(sites.xyz_m[sites.ids.index(CENTRE_ID)], motes.centre_m())
         if offset_m > 1e-6:

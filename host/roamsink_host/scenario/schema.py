@@ -35,10 +35,14 @@ def _grid_of_at_most(most: int) -> AfterValidator:
 
 
 Length = Annotated[float, Field(gt=0, le=limits.MAX_COORDINATE_M)]
+# For a meaning such as "x", a column's heading or its number from 1.
+ColumnNames = dict[str, str | int]
 
 
 class Motes(Section):
     layout: str | None = None
+    columns: ColumnNames | None = None
+    sheet: str | None = None
     grid: Annotated[str, _grid_of_at_most(limits.MAX_MOTES)] | None = None
     random: int | None = Field(default=None, ge=1, le=limits.MAX_MOTES)
     seed: int = Field(default=1, ge=0)
@@ -54,11 +58,14 @@ class Motes(Section):
 class Sink(Section):
     grid: Annotated[str, _grid_of_at_most(limits.MAX_SITES)] | None = None
     sites: str | None = None
+    columns: ColumnNames | None = None
+    sheet: str | None = None
     d_max_m: float = Field(default=190.0, ge=0)
     t_min_s: float = Field(default=50_000.0, gt=0, le=1e11)
     speed_mps: float = Field(default=10.0, ge=1e-3)
     move_limit_s: float | None = Field(default=None, gt=0, le=1e9)
     site_energy: Literal["site", "sentinel"] = "site"
+    backlog_kb: int | None = Field(default=None, ge=4, le=1024)
 
 
 class Radio(Section):
@@ -69,6 +76,8 @@ class Radio(Section):
     wake_s: float | None = Field(default=None, ge=0, le=60)
     loss: float = Field(default=0.0, ge=0, lt=1)
     links: str | None = None
+    columns: ColumnNames | None = None
+    sheet: str | None = None
     min_pdr: float | None = Field(default=None, gt=0, le=1)
 
 
@@ -107,4 +116,7 @@ TEXT_KEYS = (
     "sink.sites",
     "radio.profile",
     "radio.links",
+    "motes.sheet",
+    "sink.sheet",
+    "radio.sheet",
 )
