@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import shlex
 from functools import partial
 from pathlib import Path
@@ -154,6 +155,21 @@ def energy(
         print("\nThe file gives no duration, and so no joules without --duration-s.")
 
 
+def _warn_once() -> None:
+    """`init` reads the layout again to check what it wrote, which would repeat each warning."""
+    said: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        # The second reading finds the file by another path.
+        key = f"{record.msg} {(*(record.args or ()),)[1:]}"
+        new = key not in said
+        said.add(key)
+        return new
+
+    for handler in logging.getLogger("roamsink_host").handlers:
+        handler.addFilter(is_new)
+
+
 def init(
     layout: Annotated[Path, typer.Argument(metavar="LAYOUT", help="A layout or a link trace.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The scenario to write.")],
@@ -168,6 +184,7 @@ def init(
     """Write a commented scenario for a layout, with proposed sites."""
     from ..starter import init_scenario
 
+    _warn_once()
     started = init_scenario(layout, out, range_m, force, _chosen(column), sheet)
     field, sites_file = started.scenario.network.field, started.sites_file
     if as_json:
@@ -178,8 +195,8 @@ def init(
         return
     links = "measured links" if field.measured else f"a range of {field.range_m:g} m"
     if started.links_file:
-        pdr = f"pdr {field.pdr.min():.2f} to {field.pdr.max():.2f}"
-        links = f"{len(field.pdr) // 2:,} two-way links of {pdr} from {started.links_file}"
+        pdr = " to ".join(dict.fromkeys(f"{each:.2f}" for each in (min(field.pdr), max(field.pdr))))
+        links = f"{len(field.pdr) // 2:,} two-way links of pdr {pdr} from {started.links_file}"
     _print_columns(started.columns or None, numbered=True)
     where = f" in {sites_file}" if sites_file else ""
     print(f"Wrote {out}: {len(field.motes):,} motes, {links}, {len(field.sites)} sites{where}.")

@@ -22,7 +22,8 @@ _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 
 def words_of(heading: str) -> list[str]:
     """In lower case and without accents: "GeomX (µm)" gives geom, x and um."""
-    text = unicodedata.normalize("NFKD", heading[:_MAX_HEADING_CHARS]).replace("μ", "u")
+    text = unicodedata.normalize("NFKD", heading[:_MAX_HEADING_CHARS])
+    text = re.sub("μ", "u", text, flags=re.IGNORECASE)
     text = "".join(char for char in text if not unicodedata.combining(char))
     text = _UNIT_SYMBOL.sub(lambda unit: unit[0].lower(), text)
     return re.findall(r"[^\W\d_]+|\d+", _HUMP.sub(" ", text).lower())
@@ -121,4 +122,5 @@ class Columns:
 
     def how_to_name(self, name: str) -> str:
         """The end of a message about a column that is missing or in doubt."""
-        return "" if self.guess is None else f" Name it with --column {name}=HEADING."
+        how = f" Name it with --column {name}=HEADING, or under `columns` in a scenario."
+        return "" if self.guess is None else how

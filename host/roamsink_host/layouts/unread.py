@@ -20,8 +20,8 @@ _TABLE = "Give the positions as a table of `id x y`."
 _TO_NS2 = "Convert it with `bm NSFile -f NAME`, and give the .ns_movements file."
 _BONNMOTION = "a BonnMotion scenario"
 _TEXT = [
-    (re.compile(pattern, re.MULTILINE), *rest)
-    for pattern, *rest in (
+    (re.compile(pattern, re.MULTILINE), name, advice)
+    for pattern, name, advice in (
         (
             r"^\[(General|Config \w+)\]|^[\w*.\[\]]{1,99}\.(initialX|xCoor) *=",
             "an OMNeT++ .ini",
