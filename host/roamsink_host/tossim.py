@@ -13,23 +13,24 @@ from .layouts.medium import Edge
 
 log = logging.getLogger(__name__)
 
-_ID = r"[\s,;]+(\d{1,9})"
-_DB = r"[\s,;]+([-+]?\d{1,4}(?:[.,]\d+)?(?:e[-+]?\d)?)"
+_ID = r"[\s,;]+(\d{1,9})(?:\.0)?"
+_DB = r"[\s,;]+([-+]?\d{1,4}(?:[.,]\d+)?(?:e[-+]?0?\d)?)"
 _GAIN = re.compile(rf" \s*(gain)?{_ID}{_ID}{_DB}[\s,;]*", re.IGNORECASE)
 _NOISE = re.compile(rf" \s*noise{_ID}{_DB}(?:{_DB})?[\s,;]*", re.IGNORECASE)
+_KEYWORD = re.compile(r"\s*(gain|noise)[\s,;]+\d", re.IGNORECASE)
 # A CC2420's, for a mote that has no `noise` line.
 _NOISE_FLOOR_DBM = -98.0
 
 
 def _cleaned(line: str) -> str:
-    return "  " + " ".join(line.partition("#")[0].replace('"', "").split())
+    return "  " + " ".join(line.partition("#")[0].replace('"', "").replace("−", "-").split())
 
 
 def holds_gains(head: Iterable[str]) -> bool:
     """Whether a file's first lines are `gain src dst dB`, or the same without the word."""
-    lines = [line for line in map(_cleaned, head) if line.strip()]
+    lines = [line for line in map(_cleaned, head) if line.strip(" ,;")]
     gains = [match for match in map(_GAIN.fullmatch, lines) if match]
-    if any(gain[1] for gain in gains) or any(map(_NOISE.fullmatch, lines)):
+    if any(map(_KEYWORD.match, lines)):
         return True
     # Unlike `id x y`, they have each link's reverse or several links from one mote.
     if len(gains) < max(2, len(lines)) or any(_number(gain[4]) > -20 for gain in gains):
@@ -47,7 +48,7 @@ def read(path: Path, text: str) -> list[Edge]:
             gains_db[gain[2], gain[3]] = _number(gain[4])
         elif noise := _NOISE.fullmatch(line):
             floors_dbm[noise[1]] = _number(noise[2])
-        elif line.strip(" ,;") and (gains_db or re.match(r"\s*(gain|noise)\W+\d", line)):
+        elif line.strip(" ,;") and (gains_db or re.search(r"\d[\s,;]+-\d|^\W*gain\W+\d", line)):
             cause = "a line of TOSSIM's is `gain src dst dB` or `noise mote dBm spread`."
             raise InputError.at(path, number, cause)
     log.warning(

@@ -80,6 +80,19 @@ def test_row_numbers_in_place_of_likely_ids_get_a_warning(tmp_path, caplog, text
     assert "ids are row numbers" in caplog.text
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,lat,lon\na,33°30'36\"S,70°15'W\n",
+        "name;lat;lon\na;S 33,51;-70,25°\n",
+        "name,Latitude (°S),Longitude (°W),field_x,field_y\na,33.51,70.25,3,4\n",
+    ],
+)
+def test_angles_with_hemispheres(tmp_path, text):
+    origin = read(tmp_path, text).origin
+    assert (origin.latitude_deg, origin.longitude_deg) == pytest.approx((-33.51, -70.25))
+
+
 def test_other_lengths_become_metres(tmp_path):
     layout = read(tmp_path, "id,X (cm),y_mm,Antenna height (ft)\na,150,2500,10\n")
     assert layout.points.xyz_m[0] == pytest.approx([1.5, 2.5, 3.048])
@@ -224,6 +237,7 @@ def test_columns_that_the_user_names_reach_the_scenario(tmp_path, text, columns)
         ("id,x,y\n1,2,3\n", {"id": "tag"}, "no column 'tag' for id"),
         ("1 2 3\n", {"x": "east"}, "no header, so name at least x and y by number"),
         ("old_lat,new_lat,lon\n1,2,3\n", {}, "both mean latitude: 'old_lat' and 'new_lat'"),
+        ('{"a": [0, 0], "b": [1, 1], "a": [2, 2]}', {}, "duplicate id or key 'a'"),
         ("x_px,y_px\n1,2\n", {}, "not in metres"),
     ],
 )

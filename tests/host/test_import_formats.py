@@ -212,6 +212,7 @@ def test_powertracker_reports_are_totals(tmp_path):
 METERS = [
     "Timestamp(ms),Current(uA),D0-D7\n0,4000.5,00000001\n250.5,4000.5,00000000\n2000,4000.5,0\n",
     "Time (s),Main Current (mA),Main Voltage (V)\n5,8.001,1.5\n7,8.001,1.5\n",
+    "Time Ms,Channel A,Current U A\n0,7,4000.5\n2000,7,4000.5\n",
     "time_us,power_mW,current_mA\n0,12.0015,1\n2000000,12.0015,1\n",
     "Timestamp,I [µA]\n2025-03-01 10:00:00,4000.5\n2025-03-01 10:00:02,4000.5\n",
 ]

@@ -12,9 +12,9 @@ from pathlib import Path
 from .. import limits
 from ..errors import InputError
 from ..files import headers, numbers
+from ..files.cells import SEPARATORS, split_cells
 from ..files.columns import Chosen, check_chosen, find_column, missing_choice, words_of
 from ..files.lines import Lines
-from ..files.tables import SEPARATORS, split_cells
 from ..files.times import clock_s
 from .log import MoteEnergy, Reading
 from .samples import Samples
@@ -22,9 +22,11 @@ from .samples import Samples
 log = logging.getLogger(__name__)
 
 
+_PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
+
+
 def _prefixed(*units: str) -> dict[str, float]:
-    short = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "milli": 1e-3, "micro": 1e-6}
-    return {prefix + unit: scale for prefix, scale in short.items() for unit in units}
+    return {prefix + unit: scale for prefix, scale in _PREFIXES.items() for unit in units}
 
 
 _UNITS = {
@@ -72,12 +74,23 @@ def _suffice(cells: list[str], chosen: Chosen) -> bool:
     return "time" in meanings and bool(meanings & {"current", "power"})
 
 
-def _meaning(heading: str) -> str | None:
+def _words(heading: str) -> list[str]:
+    """The last is the unit, if there is one: "Current u A" ends in "ua"."""
     words = words_of(heading)
+    if len(words) > 1 and words[-2] in _PREFIXES:
+        return [*words[:-2], words[-2] + words[-1]]
+    return words
+
+
+def _meaning(heading: str) -> str | None:
+    words = _words(heading)
     if not 0 < len(words) <= 6 or _EXTREMES.intersection(words[:-1]):
         return None
     by_word = [name for name, each in _WORDS.items() if each.intersection(words)]
     by_unit = [name for name, units in _UNITS.items() if words[-1] in units]
+    # "Channel A" is no current, but "Main (A)" is.
+    if len(words[-1]) == 1 and not heading.endswith((")", "]")) and len(words[0]) > 1:
+        by_unit = []
     return next(iter(by_unit + by_word), None)
 
 
@@ -102,7 +115,7 @@ def _columns(path: Path, header: Header, chosen: Chosen) -> dict[str, tuple[int,
             cause = f"two columns both mean {name}: {first!r} and {second!r}."
             raise InputError.at(path, header.line, f"{cause} Choose with --column {name}=HEADING.")
         for at in places:
-            found[name] = at, units.get(unit or ["", *words_of(header.cells[at])][-1])
+            found[name] = at, units.get(unit or ["", *_words(header.cells[at])][-1])
     return found
 
 
@@ -119,7 +132,10 @@ def read(lines: Lines, reading: Reading, header: Header) -> list[MoteEnergy]:
             return time_s
         if cells[at].lower() in numbers.BLANKS:
             return math.nan
-        number = numbers.parse(cells[at], mark)
+        try:
+            number = numbers.parse(cells[at], mark)
+        except ValueError as error:
+            raise ValueError(f"has {cells[at][:40]!r}, which {error}") from None
         if scale is None and name != "voltage":
             example = f"--column {name}={at + 1}:{list(_UNITS[name])[1]}"
             cause = f"column {header.cells[at]!r} has no unit. Give one, as in {example}."
@@ -128,31 +144,39 @@ def read(lines: Lines, reading: Reading, header: Header) -> list[MoteEnergy]:
 
     samples: dict[str, Samples] = defaultdict(Samples)
     latest_s: dict[str, float] = {}
-    went_back = 0
+    went_back = sound_rows = 0
+    damaged_before = reading.damaged_lines
+    first_fault: InputError | None = None
     for number, line in islice(lines, header.line, None):
         cells = split_cells(line, header.separator)
         if not cells or cells[0].startswith("#") or cells == header.cells:
             continue
         try:
             if len(cells) > len(header.cells):
-                raise ValueError
+                raise ValueError("has more cells than the header")
             mote = cells[columns["id"][0]] if "id" in columns else path.stem
             time_s = value("time", cells)
+            if math.isnan(time_s):
+                raise ValueError("has no time")
             if "power" in columns:
                 power_w = value("power", cells)
             elif "voltage" in columns:
                 power_w = value("current", cells) * value("voltage", cells)
             else:
                 power_w = value("current", cells) * reading.value("voltage_v")
-        except (ValueError, IndexError):
+        except (ValueError, IndexError) as error:
+            why = "lacks a cell" if isinstance(error, IndexError) else error
+            first_fault = first_fault or InputError.at(path, number, f"this row {why}.")
             reading.skip(path, number)
             continue
         if time_s < latest_s.get(mote, time_s):
             went_back = went_back or number
-        latest_s[mote] = time_s
+        latest_s[mote], sound_rows = time_s, sound_rows + 1
         samples[mote].add(time_s, power_w)
         if len(samples) > limits.MAX_MOTES:
             raise InputError.at(path, number, f"it has over {limits.MAX_MOTES:,} motes.")
+    if first_fault and reading.damaged_lines - damaged_before >= sound_rows:
+        raise first_fault
     if went_back:
         message = "%s, line %d: time goes back. Samples are sorted, as if of a single run."
         log.warning(message, path, went_back)

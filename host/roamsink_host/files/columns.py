@@ -16,6 +16,7 @@ Chosen = Mapping[str, str | int]
 Guess = tuple[str, int] | None
 
 _MAX_HEADING_CHARS = 200
+_MAX_GUESSED_COLUMNS = 500
 _UNIT_SYMBOL = re.compile(r"(?<![a-z])[mnu][AWV](?![a-z])")
 _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 
@@ -97,7 +98,7 @@ class Columns:
         for name, wanted in chosen.items():
             if (at := find_column(header, wanted)) is not None:
                 names[at] = name
-        if self.guess is None:
+        if self.guess is None or len(header) > _MAX_GUESSED_COLUMNS:
             return names
         settled |= self._rivals(names, whole=True) | set(filter(None, names))
         guesses: dict[str, dict[int, int]] = defaultdict(dict)
@@ -105,6 +106,12 @@ class Columns:
             guess = None if names[at] else self.guess(words_of(heading))
             if guess and guess[0] not in settled:
                 guesses[guess[0]][at] = guess[1]
+        # "Sensor Lat" and "Sensor Lon" are surer than "field_x" and "field_y".
+        for each in reversed((self.required, *self.instead)):
+            if all(name in guesses or name in names for name in each):
+                for rival in self._rivals(each, whole=True):
+                    guesses.pop(rival, None)
+                break
         for name, doubts in guesses.items():
             least = min(doubts.values())
             best = [at for at, doubt in doubts.items() if doubt == least]

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..files.archives import Archive
 from ..files.columns import Chosen, check_chosen
 from ..files.tables import Table, open_table
-from ..files.text import parse_json, read_text
+from ..files.text import read_text
 from ..geo import Origin
 from . import cooja, markup, ns2, placemarks, records, table, unread
 from .headings import COLUMNS, MEANINGS
@@ -62,7 +62,7 @@ def _read(survey: Survey, chosen: Chosen, sheet: str | None) -> Layout:
             return placemarks.read(survey, text, root)
         return cooja.read(survey, text)
     if records.OPENING.match(text):
-        return records.read(survey, parse_json(path, text), chosen)
+        return records.read(survey, text, chosen)
     if ns2.SETS_POSITION.search(text):
         return ns2.read(survey, text)
     if not chosen:

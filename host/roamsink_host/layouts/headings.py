@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import re
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from pathlib import Path
 
 from ..errors import InputError
@@ -55,16 +56,18 @@ _ID_WORDS = [
     _set("eui mac serial address addr imei"),
     _set("num number no nr code tag"),
 ]
+_MEANINGFUL = set().union(*_KEY_WORDS.values(), *_ID_WORDS)
 _GLUED = sorted(_PLAIN_WORDS - _set("s n e j in"))
 
 
+@lru_cache(maxsize=4096)
 def _unglued(word: str) -> list[str]:
     """Two words in one, as in "geomx" and "decimallatitude"."""
     if word in _PLAIN_WORDS:
         return [word]
     for other in _GLUED:
         for rest in (word.removeprefix(other), word.removesuffix(other)):
-            if rest != word and any(rest in each for each in (*_KEY_WORDS.values(), *_ID_WORDS)):
+            if rest != word and rest in _MEANINGFUL:
                 return [rest, other] if word.endswith(other) else [other, rest]
     return [word]
 
@@ -161,7 +164,8 @@ def find_ids(
         words = set() if names[at] else set(_words(words_of(heading)))
         ranks = [rank for rank, each in enumerate((*_ID_WORDS, _MOTE_WORDS)) if words & each]
         others = words.difference(_MOTE_WORDS, *_ID_WORDS)
-        if ranks and (ranks[0] < len(_ID_WORDS) or not others):
+        # "Tree No" is an id where it comes first, and "Room No" further on is not.
+        if ranks and (ranks[0] < 2 or not others or (at == 0 and ranks[0] < len(_ID_WORDS))):
             ranked.append((not words & _MOTE_WORDS, ranks[0], len(others), at))
     times = column(names.index("time")) if "time" in names else None
     for _, _, others_count, at in sorted(ranked):
@@ -191,6 +195,12 @@ def metres_per_unit(path: Path, heading: str) -> float:
         cause = f"column {heading!r} is not in metres or degrees. Convert it."
         raise InputError.at(path, None, cause)
     return _METRES[unit or "m"]
+
+
+def signed(heading: str, degrees: float | None) -> float | None:
+    """Under "Longitude (°W)" or "Latitude south", an angle is written without its minus."""
+    opposite = re.search(r"(°|deg\w*|\()\s*[ws]\b|\b(west|south)\b", heading.lower())
+    return -abs(degrees) if degrees and opposite else degrees
 
 
 def in_use(used: dict[str, str], axes: Sequence[str]) -> dict[str, str]:

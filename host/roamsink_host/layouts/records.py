@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import json
 import logging
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from ..errors import InputError
 from ..files.columns import Chosen, missing_choice
 from ..files.ids import host_label
+from ..files.text import parse_json
 from . import headings
 from .headings import COLUMNS, ID_COLUMNS
 from .layout import Layout, Survey
@@ -31,7 +33,8 @@ _KEY = "(key)"
 Record = dict[str, Any]
 
 
-def read(survey: Survey, document: Any, chosen: Chosen) -> Layout:
+def read(survey: Survey, text: str, chosen: Chosen) -> Layout:
+    document = parse_json(survey.path, text)
     if isinstance(document, dict) and str(document.get("type")).lower().startswith("feature"):
         return _geojson(survey, document, chosen)
     records: list[Record] = []
@@ -41,6 +44,8 @@ def read(survey: Survey, document: Any, chosen: Chosen) -> Layout:
         records.append(record)
         survey.check_count(f"record {len(records)}", len(records))
     nodes, used = _named(survey, records, chosen)
+    if _KEY in used.values():
+        json.loads(text, object_pairs_hook=partial(_check_keys, survey))
     degrees = not any("x" in node for node in nodes)
     axes = (*(("longitude", "latitude") if degrees else "xy"), "z" if "z" in used else "altitude")
     scales = [headings.metres_per_unit(survey.path, used.get(axis, "")) for axis in axes]
@@ -56,6 +61,13 @@ def read(survey: Survey, document: Any, chosen: Chosen) -> Layout:
     used = headings.in_use(used, axes)
     degrees = degrees or headings.turn_to_degrees(survey, used)
     return survey.layout("iotlab" if types else "json", degrees, types=dict(types), columns=used)
+
+
+def _check_keys(survey: Survey, pairs: list[tuple[str, Any]]) -> None:
+    """Of two motes under one key, JSON would keep only the last."""
+    for key, count in Counter(key for key, _ in pairs).most_common(1):
+        if count > 1:
+            raise InputError.at(survey.path, None, f"duplicate id or key {key[:40]!r}.")
 
 
 def _records(item: Any, chosen: Chosen, key: str | None = None, depth: int = 0) -> Iterator[Any]:

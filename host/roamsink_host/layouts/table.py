@@ -9,6 +9,7 @@ from itertools import islice
 
 from ..errors import InputError
 from ..files import numbers
+from ..files.angles import angle_deg
 from ..files.columns import Chosen
 from ..files.ids import host_label
 from ..files.tables import Row, Table
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 
 _SUMMARY_ROWS = ("total", "totals", "grand total", "sum", "average", "mean")
 _OTHER_UNIT = re.compile(r"[xyz][\W_]+(cm|mm|km|ft|feet|in|px)\W*", re.IGNORECASE)
+_HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
 # Motes on one wall are seldom spread over more height than this.
 _WALL_M = 20.0
 
@@ -48,14 +50,14 @@ def read(survey: Survey, table: Table, chosen: Chosen) -> Layout:
         rows, details["moves"] = firsts, moves
     for row in rows:
         name = host_label(row.text(id_column)) if id_column else None
-        values = [row.number(axis) for axis in axes]
+        values = [_coordinate(row, axis, used.get(axis, "")) for axis in axes]
         position = [value and value * scale for value, scale in zip(values, scales, strict=True)]
         if name and name.lower() in _SUMMARY_ROWS and position[0] is not None:
             raise row.error(f"{name!r} looks like a summary row. Remove it, or rename the id.")
         survey.add(row.line, name, position, row.number("energy_j"), row.number("rate_bps"))
-    if table.header:
+    if table.header or chosen:
         degrees = degrees or headings.turn_to_degrees(survey, used)
-    elif not chosen and survey.are_degrees():
+    elif survey.are_degrees():
         cause = (
             "the positions are ambiguous: they look like degrees, not metres. Name the columns "
             "latitude and longitude in a header, or by number with --column latitude=2."
@@ -64,6 +66,13 @@ def read(survey: Survey, table: Table, chosen: Chosen) -> Layout:
     unused = [heading for heading in table.header if heading and heading not in used.values()]
     format = "xlsx" if table.sheet else "table"
     return survey.layout(format, degrees, None, columns=used, unused_columns=unused, **details)
+
+
+def _coordinate(row: Row, axis: str, heading: str) -> float | None:
+    if axis not in _HEMISPHERES:
+        return row.number(axis)
+    written = angle_deg(row.text(axis), _HEMISPHERES[axis])
+    return headings.signed(heading, row.number(axis)) if written is None else written
 
 
 def _settle_header(table: Table, chosen: Chosen, axis: str) -> None:
@@ -96,7 +105,7 @@ def _first_rows(rows: list[Row], id_column: str, axis: str) -> list[Row]:
         other = seen.setdefault((name, time), row)
         if name and other.cells != row.cells:
             raise row.error(f"duplicate id {name}: line {other.line} has it at the same time.")
-        rank = row.number(axis) is None, math.inf if time_s is None else time_s
+        rank = row.text(axis).lower() in numbers.BLANKS, math.inf if time_s is None else time_s
         key = name or f"line {row.line}"
         if key not in firsts or rank < firsts[key][0]:
             firsts[key] = rank, row
