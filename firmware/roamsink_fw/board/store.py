@@ -1,5 +1,6 @@
 """Keeps the core's two slots of saved state in two files."""
 
+from ..core.frames import NO_SITE
 from ..core.slots import Slots
 
 TYPE_CHECKING = False
@@ -27,8 +28,17 @@ class FlashStore(Slots):
         super().__init__(_read, _write)
 
 
+def _unplaced(saved: "dict[str, int]", values: "dict[str, Any]") -> "dict[str, int]":
+    """A sink may have been anywhere when it was flashed, so it has to be taken to its start."""
+    start = values["start_site"]
+    # A static sink may have no vehicle to tell it. It takes the start on trust, unless it has been
+    # somewhere else.
+    unmoved = saved.get("unmoved", saved.get("site", start) == start)
+    return {"site": NO_SITE, "wanted": start, "unmoved": int(unmoved)}
+
+
 def open_store(values: "dict[str, Any]") -> FlashStore:
-    """A new run starts with a full battery and at the first site, but counts on.
+    """A new run starts with a full battery and at an unknown site, but counts on.
 
     Only a new key lets the count of frames start again.
     """
@@ -38,6 +48,8 @@ def open_store(values: "dict[str, Any]") -> FlashStore:
     if saved.get("run") != values["run"]:
         kept = {name: saved[name] for name in ("epoch", "counter", "key_id") if name in saved}
         kept.update(run=values["run"], boot=max(saved.get("boot", 0), values["boots_before"]))
+        if "start_site" in values:
+            kept.update(_unplaced(saved, values))
     if saved.get("key_id") != values["key_id"]:
         kept.update(key_id=values["key_id"], counter=0)
     if kept != saved:

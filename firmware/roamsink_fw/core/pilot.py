@@ -5,12 +5,17 @@ sink that reboots does not count from zero and get ignored. However a move ends 
 failed, overdue, or cut off by a reboot) the sink announces itself again. If it cannot tell where it
 is, it does so at NO_SITE, and asks to be taken back to its last site when `t_min` has passed.
 A site that the vehicle fails to reach twice running is left alone for a while.
+
+The sink has no position of its own: it believes its host, which may speak between moves too. When
+it is newly flashed, or has been moved off a fixed route, the site where it belongs is saved as
+"wanted". The policy waits until it has been taken there.
 """
 
 from . import const, frames, trace
 from .announcer import after, newer
 from .atlas import Appraisal, Atlas
 from .policies import Situation
+from .sink_config import ANY_LENGTH, WHICH_SITE, unasked_number
 from .survey import Survey
 from .timing import NEVER
 
@@ -72,7 +77,9 @@ class Pilot:
         self._due_us = self._refresh_us = NEVER
         if self._phase == _BOOTING:
             self._announce(now_us, True)
-            self._stay(now_us, briefly=self._node.state.site == frames.NO_SITE)
+            self._stay(now_us, briefly=self._is_astray())
+            if self._trusts_start():
+                self._due_us = now_us + self._config.move_limit_us
         elif self._phase == _LEAVING:
             self._phase = _MOVING
             self._overdue_us = now_us + self._config.move_limit_us
@@ -82,8 +89,11 @@ class Pilot:
             self._ask_to_go(now_us)
         elif self._phase == _MOVING:
             self._attach(now_us, self._node.saved["site"])
-        elif self._node.state.site == frames.NO_SITE:
-            self._leave(now_us, self._node.saved["home"])
+        elif self._trusts_start():
+            self._attach(now_us, self._config.start_site)
+        elif self._is_astray():
+            saved = self._node.saved
+            self._leave(now_us, saved["wanted" if "wanted" in saved else "home"])
         elif self._policy.needs_energy:
             self._phase = _SURVEYING
             self.survey.begin(now_us)
@@ -94,37 +104,70 @@ class Pilot:
     def on_moving(self, departure: int) -> None:
         saved = self._node.saved
         asked = self._phase == _MOVING and departure == saved["departure"]
-        if asked and saved["site"] != frames.NO_SITE:
+        if asked and (saved.pop("unmoved", 0) or saved["site"] != frames.NO_SITE):
             self._node.save({"site": frames.NO_SITE})
 
     def on_arrived(self, now_us: int, departure: int, site: int) -> None:
         node = self._node
-        known = site in self._config.sites or site == frames.NO_SITE
-        if departure != node.saved.get("departure") or self._phase == _LEAVING or not known:
-            return
-        if self._phase == _MOVING or site != node.state.site:
-            self._attach(now_us, site)
+        if departure == unasked_number(self._config.field):
+            # During a move only its own `at` counts.
+            heeded = self._phase in (_STAYING, _SURVEYING)
         else:
-            # Whoever says so again has missed the first answer.
-            node.trace.write(now_us, trace.ARRIVE, node.state.epoch, site)
+            heeded = departure == node.saved.get("departure") and self._phase != _LEAVING
+        asking = site == WHICH_SITE and self._phase != _MOVING
+        if not heeded or not (asking or site == frames.NO_SITE or self._config.is_place(site)):
+            return
+        if node.saved.pop("unmoved", 0):
+            node.save({})
+        if not asking and (self._phase == _MOVING or site != node.state.site):
+            self._attach(now_us, site)
+            return
+        # The host asks, or has missed the first answer.
+        node.trace.write(now_us, trace.ARRIVE, node.state.epoch, node.state.site)
+        if asking and "wanted" in node.saved:
+            # Someone is there to take it, so it need not wait.
+            self._due_us = now_us
+
+    def _is_astray(self) -> bool:
+        return self._node.state.site == frames.NO_SITE or "wanted" in self._node.saved
+
+    def _trusts_start(self) -> bool:
+        return self._config.policy == "static" and bool(self._node.saved.get("unmoved"))
 
     def _ask_to_go(self, now_us: int) -> None:
         node = self._node
-        move = (node.saved["departure"], node.state.site, node.saved["target"])
-        node.trace.write(now_us, trace.GO, move[0], move[1], move[2], self._config.field)
+        words = [node.saved["departure"], node.state.site, node.saved["target"], self._config.field]
+        if self._is_astray():
+            words.append(ANY_LENGTH)
+        node.trace.write(now_us, trace.GO, *words)
         self._due_us = min(now_us + _REPEAT_GO_US, self._overdue_us)
 
     def _attach(self, now_us: int, site: int) -> None:
         saved = self._node.saved
         # The policy's goal may be reached even after the sink has asked to go back.
-        succeeded = site == saved["goal"]
+        succeeded = site == saved.get("goal")
         if succeeded:
             self._moves += 1
             saved["goal"] = -1
             self._tried = (-1, 0)
+        if succeeded or site == saved.get("wanted"):
+            saved.pop("wanted", None)
+            saved.pop("unmoved", None)
+            briefly = not succeeded and saved.get("goal", -1) >= 0
+        else:
+            self._note_way_back(site)
+            briefly = True
         self._node.state.site = site
         self._announce(now_us, True)
-        self._stay(now_us, briefly=not succeeded)
+        self._stay(now_us, briefly)
+
+    def _note_way_back(self, site: int) -> None:
+        """The sink has turned up at `site`, which it did not ask for."""
+        saved, left = self._node.saved, self._node.state.site
+        if left != frames.NO_SITE:
+            saved["home"] = left
+        if self._config.has_fixed_route() and "wanted" not in saved and site != saved["home"]:
+            saved["wanted"] = saved["home"]
 
     def _leave(self, now_us: int, target: int) -> None:
         node = self._node
@@ -228,6 +271,7 @@ class Pilot:
         if self._config.plan:
             # A plan goes on to its next stop, as if this one had been visited.
             self._moves += 1
+            self._node.saved["goal"] = -1
         # A new epoch brings new offers, over routes that work now, and new prices.
         needs_offers = self._policy.needs_energy and self.survey.missed_a_site()
         if needs_offers or self._config.prices_are_stale(now_us - self._flooded_us):

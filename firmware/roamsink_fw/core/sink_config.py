@@ -6,6 +6,19 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+# In place of a site in a host's `at` line: the host cannot say, and asks the sink.
+WHICH_SITE = 0xFFFE
+# The last word of a `go` record whose leg is no policy's choice, and so may exceed d_max.
+ANY_LENGTH = "far"
+
+
+def unasked_number(field: str) -> int:
+    """What an `at` line that ends no move has in place of a departure's epoch.
+
+    It is above every epoch, and names the field, since site numbers mean nothing on another.
+    """
+    return (1 << 32) + int(field, 16)
+
 
 class SinkConfig(Config):
     def __init__(self, values: "dict[str, Any]") -> None:
@@ -29,6 +42,13 @@ class SinkConfig(Config):
     def most_motes(self) -> int:
         # Room for motes that join later, without letting strangers exhaust the heap.
         return 2 * self.motes
+
+    def is_place(self, site: int) -> bool:
+        # A static sink may start at the field's centre, which is no site.
+        return site in self.sites or site == self.start_site
+
+    def has_fixed_route(self) -> bool:
+        return bool(self.plan) or self.policy == "static"
 
     def adjacent(self, site: int) -> "list[int]":
         return sites_in(self.sites[site][2]) if site in self.sites else []
