@@ -1,5 +1,7 @@
 import json
 import math
+import shutil
+import subprocess
 
 import pytest
 from hypothesis import given
@@ -114,3 +116,54 @@ def test_a_plan_is_saved_for_maps_and_simulators(tmp_path):
     stops = read_layout(tmp_path / "a.geojson").points
     assert stops.ids == ("1", "2")
     assert stops.xyz_m[1] == pytest.approx([30, 40, 0], abs=0.01)
+
+
+NS2_SCRIPT = """
+set ns_ [new Simulator]
+$ns_ trace-all [open /dev/null w]
+set topography [new Topography]
+$topography load_flatgrid {width_m} {height_m}
+create-god 1
+$ns_ node-config -adhocRouting DumbAgent -llType LL -macType Mac/802_11 \\
+    -ifqType Queue/DropTail -ifqLen 5 -antType Antenna/OmniAntenna -phyType Phy/WirelessPhy \\
+    -propType Propagation/TwoRayGround -channel [new Channel/WirelessChannel] \\
+    -topoInstance $topography -agentTrace OFF -routerTrace OFF -macTrace OFF -movementTrace OFF
+set node_(0) [$ns_ node]
+$node_(0) random-motion 0
+source route.tcl
+proc look {{}} {{
+    global node_
+    $node_(0) log-movement
+    puts "AT [$node_(0) set X_] [$node_(0) set Y_]"
+}}
+foreach time_s {{{times_s}}} {{ $ns_ at $time_s look }}
+$ns_ at 9999 "exit 0"
+$ns_ run
+"""
+
+
+@pytest.mark.skipif(shutil.which("ns") is None, reason="ns-2 is not installed")
+@pytest.mark.parametrize(
+    ("corner_m", "width_m", "height_m"), [((0, 0), 20, 20), ((-35.5, -10), 20, 20), ((0, 0), 20, 0)]
+)
+def test_ns2_follows_a_route_along_the_fields_edge(tmp_path, corner_m, width_m, height_m):
+    places_m = [(0, 0), (width_m, 0), (width_m, height_m), (width_m / 2, height_m), (0, 0)]
+    given_m = [(corner_m[0] + x_m, corner_m[1] + y_m) for x_m, y_m in places_m]
+    motes = "".join(f"{n} {x_m} {y_m}\n" for n, (x_m, y_m) in enumerate(set(given_m), 1))
+    (tmp_path / "motes.txt").write_text(motes)
+    (tmp_path / "f.toml").write_text('[motes]\nlayout = "motes.txt"\n[sink]\ngrid = "2x1"\n')
+    plan = Plan("optimal", 5000, 5000, 0, [Stop("s", *at_m, 1000) for at_m in given_m])
+    write_mission(load_scenario(tmp_path / "f.toml"), plan, tmp_path / "route.tcl", node=0)
+    grid = {"width_m": width_m, "height_m": max(1, height_m)}
+    (tmp_path / "run.tcl").write_text(NS2_SCRIPT.format(times_s="500 1500 2500 3500 4500", **grid))
+    done = subprocess.run(
+        ["ns", "run.tcl"], cwd=tmp_path, capture_output=True, text=True, timeout=60
+    )
+    assert done.returncode == 0, done.stderr
+    seen = [line.split()[1:] for line in done.stdout.splitlines() if line.startswith("AT ")]
+    assert [tuple(map(float, at)) for at in seen] == [
+        pytest.approx(at, abs=0.01) for at in places_m
+    ]
+    text = (tmp_path / "route.tcl").read_text()
+    assert "load_flatgrid {width_m} {height_m}\n".format(**grid) in text
+    assert ("Add 35.500 m to each mote's x and 10.000 m to its y" in text) == any(corner_m)

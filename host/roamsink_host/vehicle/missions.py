@@ -10,6 +10,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..errors import InputError, RoamsinkError
 from ..files.text import replacing, write_json
 from ..geo import Origin
@@ -17,7 +19,7 @@ from ..planner.plan import Plan
 from ..scenario import Scenario
 from . import mobility
 
-_SIMULATORS = {".tcl": mobility.ns2, ".scen": mobility.ns2, ".dat": mobility.cooja}
+_SIMULATORS = (".tcl", ".scen", ".dat")
 SUFFIXES = (".plan", ".waypoints", ".txt", ".geojson", *_SIMULATORS)
 # 23 days: below 2^31 ms, and exact as a 32-bit float.
 MAX_DELAY_S = 2_000_000
@@ -67,10 +69,13 @@ def write_mission(scenario: Scenario, plan: Plan, path: Path, node: int | None =
     suffix, network = path.suffix.lower(), scenario.network
     if suffix in _SIMULATORS:
         node = len(network.field.motes) if node is None else node
+        if suffix == ".dat":
+            lines = mobility.cooja(plan, network.speed_mps, node)
+        else:
+            field_m = np.vstack([network.field.motes.xyz_m, network.field.sites.xyz_m])[:, :2]
+            lines = mobility.ns2(plan, network.speed_mps, node, field_m)
         with replacing(path) as file:
-            file.writelines(
-                f"{line}\n" for line in _SIMULATORS[suffix](plan, network.speed_mps, node)
-            )
+            file.writelines(f"{line}\n" for line in lines)
         return
     if suffix == ".geojson":
         write_json(path, mobility.geojson(plan, network.speed_mps, Origin.of(scenario)))

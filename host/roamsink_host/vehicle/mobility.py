@@ -2,12 +2,21 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from roamsink_sim.geometry import Floats
+
 from ..geo import Origin
 from ..planner.plan import Plan, Stop
+
+log = logging.getLogger(__name__)
+
+_NS2_INSET_M = 0.001
 
 
 class _Stay(NamedTuple):
@@ -41,12 +50,32 @@ def geojson(plan: Plan, speed_mps: float, origin: Origin) -> dict[str, Any]:
     return {"type": "FeatureCollection", "features": features}
 
 
-def ns2(plan: Plan, speed_mps: float, node: int) -> Iterator[str]:
-    first = plan.route[0]
-    for axis, value_m in zip("XYZ", (first.x_m, first.y_m, 0), strict=True):
+def ns2(plan: Plan, speed_mps: float, node: int, field_m: Floats | None = None) -> Iterator[str]:
+    """`field_m` has the x and y of all else that ns-2's grid must hold.
+
+    That grid starts at 0, 0, and ns-2 refuses a destination on its edge or beyond.
+    """
+    points_m = np.array([(stop.x_m, stop.y_m) for stop in plan.route], dtype=float)
+    if field_m is not None:
+        points_m = np.vstack([points_m, field_m])
+    shift_m = np.maximum(0, -points_m.min(axis=0)).round(3) + 0.0
+    size_m = np.maximum((points_m.max(axis=0) + shift_m).round(3), 2 * _NS2_INSET_M)
+
+    def inside_m(stop: Stop) -> list[float]:
+        at_m = np.clip(
+            shift_m + np.array([stop.x_m, stop.y_m]), _NS2_INSET_M, size_m - _NS2_INSET_M
+        )
+        return [float(value_m) for value_m in at_m]
+
+    yield "# Needs a grid of at least: load_flatgrid {:.0f} {:.0f}".format(*np.ceil(size_m))
+    if shift_m.any():
+        note = "Add {:.3f} m to each mote's x and {:.3f} m to its y".format(*shift_m)
+        log.warning("ns-2 has no negative positions, so the route is shifted. %s.", note)
+        yield f"# {note}, as was done to this route."
+    for axis, value_m in zip("XYZ", (*inside_m(plan.route[0]), 0), strict=True):
         yield f"$node_({node}) set {axis}_ {value_m:.3f}"
     for stay, then in zip(_stays(plan, speed_mps), plan.route[1:], strict=False):
-        move = f"setdest {then.x_m:.3f} {then.y_m:.3f} {speed_mps:g}"
+        move = "setdest {:.3f} {:.3f} {:g}".format(*inside_m(then), speed_mps)
         yield f'$ns_ at {stay.leave_s:.3f} "$node_({node}) {move}"'
 
 
