@@ -96,6 +96,11 @@ def sink():
     os.close(far)
 
 
+@pytest.fixture(autouse=True)
+def brief_listening(monkeypatch):
+    monkeypatch.setattr(rover, "_LISTEN_S", 0.1, raising=False)
+
+
 @pytest.fixture
 def mock():
     with MockRover(ORIGIN, *SITES.xyz_m[0, :2], speed_mps=2, time_scale=300) as mock:
@@ -103,12 +108,12 @@ def mock():
 
 
 @contextmanager
-def driving(port, mock, **options):
+def driving(port, mock, scenario=SCENARIO, **options):
     """Yields a future for the journey, which ends with the block."""
     listening, stop = threading.Event(), threading.Event()
     options |= {"say": lambda _: listening.set(), "stop": stop}
     with ThreadPoolExecutor() as pool:
-        journey = pool.submit(driver.drive, SCENARIO, str(port), mock.url, **options)
+        journey = pool.submit(driver.drive, scenario, str(port), mock.url, **options)
         try:
             assert listening.wait(PATIENCE_S)
             yield journey
@@ -361,6 +366,8 @@ def test_only_the_rover_is_believed_on_a_shared_udp_link():
         ("persn", {}, "Unknown vehicle 'persn'"),
         ("tcp:127.0.0.1", {}, "tcp:HOST:PORT"),
         ("tcp:127.0.0.1:99999", {}, "tcp:HOST:PORT"),
+        ("person", {"system_id": 0}, "system id must be"),
+        ("person", {"field_margin_m": 0}, "field margin must be"),
         ("person", {"timeout_s": 0}, "timeout must be"),
         ("person", {"duration_s": math.nan}, "duration must be"),
         ("person", {"arrive_within_m": -1}, "arrival distance must be"),

@@ -59,6 +59,13 @@ def drive(
     duration: Annotated[
         float | None, typer.Option(metavar="S", help="End after this long, not only on Ctrl-C.")
     ] = None,
+    system_id: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The rover's MAVLink system id, if the link has several."),
+    ] = None,
+    field_margin: Annotated[
+        float, typer.Option(metavar="M", help="A rover further outside the field is not driven.")
+    ] = 50,
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
@@ -74,6 +81,8 @@ def drive(
         duration_s=duration,
         say=lambda text: print(text, file=sys.stderr, flush=True),
         stop=_set_by_signals(),
+        system_id=system_id,
+        field_margin_m=field_margin,
     )
     if as_json:
         print_json(journey.to_json())

@@ -158,8 +158,8 @@ class Hub:
             return
         site, self._sink_here = fields[5], bool(fields[6] & frames.HERE)
         places = self._network.field.places
-        # Until someone drives the rover, the sink is taken to have been carried to where it says.
-        if self._sink_here and site < len(places) and not self._rover.commanded:
+        # Until `drive` has spoken to the rover, a person carries the sink to where it says.
+        if self._sink_here and site < len(places) and not self._rover.commands:
             self._rover.place(*places.xyz_m[site, :2].tolist())
         self._follow_rover()
 

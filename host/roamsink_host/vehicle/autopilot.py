@@ -5,6 +5,8 @@ from __future__ import annotations
 import logging
 import math
 import time
+from collections import deque
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
@@ -17,15 +19,24 @@ log = logging.getLogger(__name__)
 FRESH_S = 3.0
 
 _HEARTBEAT_S = 1.0
-_POSITION_PERIOD_US = 200_000
+_PERIODS_US = {
+    mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: 200_000,
+    mavlink.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT: 500_000,
+    mavlink.MAVLINK_MSG_ID_SYS_STATUS: 500_000,
+}
+# One uptime that runs backwards is a restart. This many, this close together, are two vehicles.
+_TWIN_JUMPS = 3
+_TWIN_WITHIN_S = 10.0
+_JUMP_MS = 1000
+_STEERING = (mavlink.MAV_CMD_DO_REPOSITION, mavlink.MAV_CMD_DO_PAUSE_CONTINUE)
 # Modes are numbered differently on aircraft, where a rover's commands would be dangerous.
 _KINDS = (mavlink.MAV_TYPE_GROUND_ROVER, mavlink.MAV_TYPE_SURFACE_BOAT)
 # Main mode "auto", sub-mode "loiter".
-_PX4_HOLD = 4 << 16 | 3 << 24
+PX4_HOLD = 4 << 16 | 3 << 24
 # The mode that DO_REPOSITION drives in, and the one that stands still.
 _MODES = {
     mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA: (mavlink.ROVER_MODE_GUIDED, mavlink.ROVER_MODE_HOLD),
-    mavlink.MAV_AUTOPILOT_PX4: (_PX4_HOLD, _PX4_HOLD),
+    mavlink.MAV_AUTOPILOT_PX4: (PX4_HOLD, PX4_HOLD),
 }
 
 
@@ -35,6 +46,7 @@ class Status(NamedTuple):
     # In the mode that follows our commands; in that or the one that stands still.
     guided: bool = False
     available: bool = False
+    failsafe: bool = False
 
 
 class Fix(NamedTuple):
@@ -45,7 +57,15 @@ class Fix(NamedTuple):
     speed_mps: float = 0.0
 
 
-def fresh(news: Status | Fix) -> bool:
+class Target(NamedTuple):
+    """Where the autopilot says that it is heading."""
+
+    heard_s: float = -math.inf
+    latitude_deg: float = 0.0
+    longitude_deg: float = 0.0
+
+
+def fresh(news: Status | Fix | Target) -> bool:
     return time.monotonic() - news.heard_s < FRESH_S
 
 
@@ -55,9 +75,20 @@ def result_name(result: int) -> str:
 
 
 class Autopilot:
-    """Keeps to the first rover that it hears. Cameras, stations and other vehicles are ignored."""
+    """Keeps to the rover with that id, or else to the first. Cameras and aircraft are ignored."""
 
-    def __init__(self, link: MavlinkLink) -> None:
+    def __init__(self, link: MavlinkLink, system_id: int | None = None) -> None:
+        self.system_id = system_id
+        # The system id of every rover on the link.
+        self.rovers: set[int] = set()
+        self.first_heard_s = math.inf
+        # Whether two vehicles seem to be sending under our rover's id.
+        self.has_twin = False
+        # Called with the old and the new status, so that no heartbeat is missed between polls.
+        self.on_status: Callable[[Status, Status], None] = lambda old, new: None
+        # When it last accepted a destination or a pause from another ground station.
+        self.steered_s = -math.inf
+        self.target = Target()
         self.status = Status()
         self.fix = Fix()
         # The answer to the last `reposition` or `hold`, once it has come.
@@ -69,6 +100,12 @@ class Autopilot:
         self._fix_uptime_ms = -1
         self._heartbeat_due_s = 0.0
         self._strangers: set[tuple[int, int]] = set()
+        self._jumps_s: deque[float] = deque(maxlen=_TWIN_JUMPS)
+        self._battery_failed = False
+
+    @property
+    def is_ardupilot(self) -> bool:
+        return bool(self._make == mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA)
 
     def poll(self) -> None:
         for message in self._link.read():
@@ -76,10 +113,8 @@ class Autopilot:
             sender = (message.get_srcSystem(), message.get_srcComponent())
             if kind == "HEARTBEAT" and message.autopilot != mavlink.MAV_AUTOPILOT_INVALID:
                 self._on_heartbeat(sender, message)
-            elif kind == "GLOBAL_POSITION_INT" and sender == self._address:
-                self._on_position(message)
-            elif kind == "COMMAND_ACK" and sender == self._address:
-                self._on_ack(message)
+            elif sender == self._address:
+                self._on_message(kind, message)
         if time.monotonic() >= self._heartbeat_due_s:
             self._heartbeat_due_s = time.monotonic() + _HEARTBEAT_S
             role = (mavlink.MAV_TYPE_GCS, mavlink.MAV_AUTOPILOT_INVALID)
@@ -90,17 +125,24 @@ class Autopilot:
             if time.monotonic() - self.fix.heard_s > _HEARTBEAT_S:
                 self._ask_for_positions()
 
-    def reposition(self, latitude_deg: float, longitude_deg: float) -> None:
-        """Drive there at the vehicle's own cruising speed."""
+    def reposition(
+        self, latitude_deg: float, longitude_deg: float, leave_hold: bool = True
+    ) -> None:
+        """Drive there at the vehicle's own cruising speed.
+
+        Without `leave_hold`, ArduPilot itself denies the move if it has just been taken out of
+        Guided mode. PX4 may not support a reposition that lacks the flag.
+        """
         self._awaited, self.result = mavlink.MAV_CMD_DO_REPOSITION, None
         head = (*(self._address or ()), mavlink.MAV_FRAME_GLOBAL, self._awaited, 0, 0)
-        params = (-1, mavlink.MAV_DO_REPOSITION_FLAGS_CHANGE_MODE, 0, math.nan)
+        change_mode = leave_hold or not self.is_ardupilot
+        params = (-1, mavlink.MAV_DO_REPOSITION_FLAGS_CHANGE_MODE * change_mode, 0, math.nan)
         # ArduPilot denies a NaN altitude, and PX4 takes any as above sea level.
         place = (round(latitude_deg * 1e7), round(longitude_deg * 1e7), self.fix.altitude_m)
         self._link.send(mavlink.MAVLink_command_int_message(*head, *params, *place))
 
     def hold(self) -> None:
-        if self._make == mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA:
+        if self.is_ardupilot:
             command = mavlink.MAV_CMD_DO_SET_MODE
             params = [mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, mavlink.ROVER_MODE_HOLD]
         else:
@@ -111,8 +153,8 @@ class Autopilot:
         self._command(command, *params)
 
     def _ask_for_positions(self) -> None:
-        position = mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT
-        self._command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, position, _POSITION_PERIOD_US)
+        for message_id, period_us in _PERIODS_US.items():
+            self._command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, period_us)
 
     def _command(self, command: int, *params: float) -> None:
         if self._address is not None:
@@ -121,13 +163,16 @@ class Autopilot:
             self._link.send(message)
 
     def _on_heartbeat(self, sender: tuple[int, int], message: Any) -> None:
-        if self._address is None and message.type in _KINDS:
-            self._address, self._make = sender, message.autopilot
-            self._ask_for_positions()
+        if message.type in _KINDS:
+            self.rovers.add(sender[0])
+            if self._address is None and self.system_id in (None, sender[0]):
+                self._address, self._make = sender, message.autopilot
+                self.first_heard_s = time.monotonic()
+                self._ask_for_positions()
         if sender != self._address:
             if sender not in self._strangers:
                 self._strangers.add(sender)
-                why = "a second vehicle" if message.type in _KINDS else "not a rover or a boat"
+                why = "another rover" if message.type in _KINDS else "not a rover or a boat"
                 log.warning("%s: ignoring system %d, which is %s.", self._link.url, sender[0], why)
             return
         armed = bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
@@ -135,11 +180,36 @@ class Autopilot:
             log.warning("The vehicle is disarmed. Arm it yourself: `drive` never does.")
         mode = message.custom_mode
         modes = _MODES.get(self._make, (mode, mode))
-        self.status = Status(time.monotonic(), armed, mode == modes[0], mode in modes)
+        failsafe = message.system_status >= mavlink.MAV_STATE_CRITICAL or self._battery_failed
+        self._set_status(Status(time.monotonic(), armed, mode == modes[0], mode in modes, failsafe))
+
+    def _set_status(self, status: Status) -> None:
+        old, self.status = self.status, status
+        self.on_status(old, status)
+
+    def _on_message(self, kind: str, message: Any) -> None:
+        if kind == "GLOBAL_POSITION_INT":
+            self._on_position(message)
+        elif kind == "COMMAND_ACK":
+            self._on_ack(message)
+        elif kind == "POSITION_TARGET_GLOBAL_INT":
+            self.target = Target(time.monotonic(), message.lat_int / 1e7, message.lon_int / 1e7)
+        elif kind == "SYS_STATUS" and self.is_ardupilot:
+            # ArduPilot's battery failsafe does not show in its heartbeat.
+            unwell = (
+                message.onboard_control_sensors_enabled & ~message.onboard_control_sensors_health
+            )
+            self._battery_failed = bool(unwell & mavlink.MAV_SYS_STATUS_SENSOR_BATTERY)
+            if self._battery_failed:
+                self._set_status(self.status._replace(failsafe=True))
 
     def _on_position(self, message: Any) -> None:
         # Zeros mean that it has no fix; the same uptime, that a relay is repeating itself.
         if (message.lat or message.lon) and message.time_boot_ms != self._fix_uptime_ms:
+            if message.time_boot_ms < self._fix_uptime_ms - _JUMP_MS:
+                self._jumps_s.append(time.monotonic())
+                recent = self._jumps_s[-1] - self._jumps_s[0] < _TWIN_WITHIN_S
+                self.has_twin |= recent and len(self._jumps_s) == _TWIN_JUMPS
             self._fix_uptime_ms = message.time_boot_ms
             place = (message.lat / 1e7, message.lon / 1e7, message.alt / 1000)
             self.fix = Fix(time.monotonic(), *place, math.hypot(message.vx, message.vy) / 100)
@@ -149,3 +219,6 @@ class Autopilot:
         ours = message.target_system in (0, SYSTEM) and message.target_component in (0, COMPONENT)
         if ours and message.command == self._awaited:
             self.result = message.result
+        accepted = message.result == mavlink.MAV_RESULT_ACCEPTED
+        if accepted and not ours and message.command in _STEERING:
+            self.steered_s = time.monotonic()

@@ -1,4 +1,4 @@
-"""What `drive` needs of whatever carries the sink. Sites are rows of the field's sites."""
+"""What `drive` needs of whatever carries the sink. Sites are rows of the field's places."""
 
 from __future__ import annotations
 
@@ -25,6 +25,15 @@ class Carrier(Protocol):
 
     def poll(self) -> None: ...
 
+    def check(self) -> None:
+        """Raises InputError once it is known that this carrier must not be used at all."""
+
+    def doubt(self) -> str | None:
+        """What the user must be told at the end, if anything."""
+
+    def is_ready(self) -> bool:
+        """Whether it could set off now."""
+
     def prepare(self) -> Iterator[str]:
         """Yields what it is waiting for, and ends when it could set off. Raises Refused."""
 
@@ -36,6 +45,12 @@ class Carrier(Protocol):
 
     def site(self) -> int:
         """The site that it is known to be at, or NO_SITE."""
+
+    def locate(self, expected: int) -> int | None:
+        """Where it is, allowing for error at the `expected` site. None if that is unknown."""
+
+    def distance_m(self, site: int) -> float | None:
+        """From where it is, if that is known."""
 
     def close(self) -> None: ...
 

@@ -7,16 +7,22 @@ from typing import NamedTuple
 
 from roamsink_fw.core import trace
 from roamsink_fw.core.announcer import newer
+from roamsink_fw.core.sink_config import ANY_LENGTH, WHICH_SITE, unasked_number
 
 from ..traces.records import Record
 
 _REPEAT_S = 0.5
+_REPEAT_UNASKED_S = 2.0
+# A sink that is waiting for a move says so within this time, and then need not be asked.
+_ASK_AFTER_S = 5.0
 
 
 class Request(NamedTuple):
     epoch: int
     site: int
     next_site: int
+    # The sink is to be taken to where it belongs, which may be further than d_max.
+    any_length: bool = False
 
 
 class Dialogue:
@@ -27,22 +33,33 @@ class Dialogue:
         self.unconfirmed: int | None = None
         # The sink's fingerprint, if it is not ours.
         self.foreign: str | None = None
+        # Where the sink last said that it was.
+        self.logged_site: int | None = None
         self._fingerprint = fingerprint
         self._send = send
         self._epoch = 0
         self._moving = False
         self._repeat_s = 0.0
+        self._wants_answer = True
+        self._ask_s: float | None = None
+        self._asked = False
+        self._correct_s = 0.0
 
     def hear(self, record: Record) -> None:
         words = [field.decode(errors="replace") for field in record.fields]
         numbers = [int(field) for field in record.fields[:3] if field.isdigit() and len(field) < 11]
         if record.kind == trace.BOOT and len(words) >= 2:
             self._check(words[1])
+            self.logged_site = None
+            self.ask_again()
         elif record.kind == trace.GO and len(numbers) == 3:
             self._check(words[3] if len(words) > 3 else "none")
-            self._on_go(Request(*numbers))
+            self._wants_answer = False
+            self._on_go(Request(numbers[0], numbers[1], numbers[2], words[4:5] == [ANY_LENGTH]))
         elif record.kind == trace.ARRIVE and len(numbers) >= 2:
             epoch, site = numbers[:2]
+            self.logged_site = site
+            self._wants_answer &= not self._asked
             if site == self.unconfirmed and newer(epoch, self._epoch):
                 self.unconfirmed = None
 
@@ -50,6 +67,22 @@ class Dialogue:
         if self.unconfirmed is not None and now_s >= self._repeat_s:
             self._repeat_s = now_s + _REPEAT_S
             self._send(f"at {self._epoch} {self.unconfirmed}")
+
+    def ask_again(self) -> None:
+        """Asking where it is also makes a sink that is not where it belongs ask to go there."""
+        self._wants_answer, self._ask_s, self._asked = True, None, False
+
+    def between_moves(self, now_s: float, site: int | None) -> None:
+        """Learn where the sink takes itself to be, and correct it if it is at another `site`."""
+        number = unasked_number(self._fingerprint)
+        if self._ask_s is None:
+            self._ask_s = now_s + _ASK_AFTER_S
+        if site not in (None, self.logged_site) and now_s >= self._correct_s:
+            self._correct_s = now_s + _REPEAT_UNASKED_S
+            self._send(f"at {number} {site}")
+        if self._wants_answer and now_s >= self._ask_s:
+            self._ask_s, self._asked = now_s + _REPEAT_UNASKED_S, True
+            self._send(f"at {number} {WHICH_SITE}")
 
     def set_off(self) -> None:
         self._moving = True

@@ -17,6 +17,7 @@ from roamsink_sim.provision import fingerprint
 from ..errors import InputError
 from ..geo import Origin
 from ..scenario import Scenario
+from .bounds import DEFAULT_FIELD_MARGIN_M, Bounds, longest_leg_m
 from .carrier import Carrier, Failed, Refused, site_name
 from .dialogue import Dialogue, Request
 from .person import Person
@@ -75,34 +76,48 @@ def drive(
     duration_s: float | None = None,
     say: Callable[[str], None] = print,
     stop: threading.Event | None = None,
+    system_id: int | None = None,
+    field_margin_m: float = DEFAULT_FIELD_MARGIN_M,
 ) -> Journey:
     """Move the sink whenever it asks, until `duration_s` is over, `stop` is set, or Ctrl-C.
 
     `port` is the sink's, or the folder of a running `collect`. `vehicle` is a MAVLink address or
     "person". `timeout_s` limits each leg. `say` gets progress, and the person's prompts.
+    `system_id` picks one of several rovers, which must stand within `field_margin_m` of the field.
 
-    Raises InputError for bad arguments or a sink flashed from another scenario, and PortError if
-    a port will not open at first.
+    Raises InputError for bad arguments, a sink flashed from another scenario, a rover that is not
+    at the field or a choice of rovers, and PortError if a port will not open at first.
     """
     limits = {"timeout": timeout_s, "arrival distance": arrive_within_m, "duration": duration_s}
-    for name, value in limits.items():
+    for name, value in (limits | {"field margin": field_margin_m}).items():
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"The {name} must be a number above 0, not {value:g}.")
     if not port:
         raise InputError("The port is empty. Name the sink's port, or the folder of `collect`.")
+    if system_id is not None and not 0 < system_id < 256:
+        raise InputError(f"The system id must be from 1 to 255, not {system_id}.")
     with ExitStack() as stack:
-        carrier = stack.enter_context(closing(_carrier(scenario, vehicle, arrive_within_m, say)))
+        carrier = _carrier(scenario, vehicle, arrive_within_m, say, system_id, field_margin_m)
+        stack.callback(carrier.close)
         sink = stack.enter_context(closing(SinkLink(port)))
         driver = _Driver(scenario, sink, carrier, timeout_s, say, stop or threading.Event())
         return driver.run(duration_s or math.inf)
 
 
 def _carrier(
-    scenario: Scenario, vehicle: str, arrive_within_m: float, say: Callable[[str], None]
+    scenario: Scenario,
+    vehicle: str,
+    arrive_within_m: float,
+    say: Callable[[str], None],
+    system_id: int | None,
+    field_margin_m: float,
 ) -> Carrier:
-    sites = scenario.network.field.sites
+    sites = scenario.network.field.places
     if vehicle != PERSON:
-        return Rover(vehicle, Origin.of(scenario), sites, arrive_within_m)
+        bounds = Bounds(scenario.network.field, field_margin_m)
+        return Rover(vehicle, Origin.of(scenario), sites, arrive_within_m, system_id, bounds)
+    if system_id is not None or field_margin_m != DEFAULT_FIELD_MARGIN_M:
+        log.warning("--system-id and --field-margin are for a rover, and are ignored.")
     origin = None
     with suppress(InputError):
         origin = Origin.of(scenario)
@@ -128,7 +143,7 @@ class _Driver:
         stop: threading.Event,
     ) -> None:
         self._scenario = scenario
-        self._sites = scenario.network.field.sites
+        self._sites = scenario.network.field.places
         self._sink = sink
         self._carrier = carrier
         self._timeout_s = timeout_s
@@ -141,6 +156,8 @@ class _Driver:
         self._began_s = 0.0
         self._may_have_left = False
         self._stop_in_doubt = False
+        self._was_ready = False
+        self._warned_of_site = False
 
     def run(self, duration_s: float) -> Journey:
         self._until_s = time.monotonic() + duration_s
@@ -151,6 +168,8 @@ class _Driver:
                 self._tick()
                 if self._dialogue.request is not None:
                     self._move(self._dialogue.request)
+                else:
+                    self._keep_site_true()
         except (KeyboardInterrupt, _Over):
             pass
         finally:
@@ -176,6 +195,28 @@ class _Driver:
         over = time.monotonic() >= self._until_s or self._stop.is_set()
         if over or self._dialogue.foreign is not None:
             raise _Over
+        self._carrier.check()
+
+    def _keep_site_true(self) -> None:
+        """Between moves, the sink may have been flashed again, or moved by someone else."""
+        ready = self._carrier.is_ready()
+        if ready and not self._was_ready:
+            self._dialogue.ask_again()
+        self._was_ready = ready
+        logged = self._dialogue.logged_site
+        site = None
+        if logged is not None and self._dialogue.unconfirmed is None:
+            site = self._carrier.locate(logged)
+            self._warn_if_misplaced(logged, site)
+        self._dialogue.between_moves(time.monotonic(), site)
+
+    def _warn_if_misplaced(self, logged: int, site: int | None) -> None:
+        if site is None or logged in (site, frames.NO_SITE):
+            self._warned_of_site = False
+        elif not self._warned_of_site:
+            self._warned_of_site = True
+            names = (site_name(self._sites, logged), site_name(self._sites, site))
+            log.warning("The sink has logged %s, but the rover is at %s. Telling it so.", *names)
 
     def _move(self, request: Request) -> None:
         self._say(f"The sink asks to go to {site_name(self._sites, request.next_site)}.")
@@ -192,28 +233,46 @@ class _Driver:
     def _leg(self, site: int, request: Request) -> None:
         if site >= len(self._sites):
             raise Refused("the scenario has no such site")
-        limit_s = self._timeout_s or self._usual_limit_s(request)
         until_s = time.monotonic() + _READY_S
         for lacking in self._carrier.prepare():
             if time.monotonic() >= until_s:
                 raise Refused(lacking)
             self._tick()
+        self._carrier.check()
+        length_m = self._leg_length_m(site, request)
+        limit_s = self._timeout_s or self._usual_limit_s(length_m, request)
         # Before the command, since a vehicle may obey one that it fails to acknowledge.
         self._may_have_left, self._stop_in_doubt = True, False
         self._dialogue.set_off()
         if not _finishes(self._carrier.travel(site), limit_s, self._tick):
             raise _Overdue(f"no arrival within {limit_s:g} s")
 
-    def _usual_limit_s(self, request: Request) -> float:
+    def _leg_length_m(self, site: int, request: Request) -> float:
+        """As far as it is known. Raises Refused if it is too long."""
+        field = self._scenario.network.field
+        length_m = self._carrier.distance_m(site)
+        if length_m is None:
+            length_m = (
+                field.distance_m(request.site, site) if request.site < len(self._sites) else 0
+            )
+        if length_m > longest_leg_m(field) and not request.any_length:
+            raise Refused(
+                f"the leg is {length_m:,.0f} m long, and sink.d_max_m is {field.d_max_m:g}"
+            )
+        return length_m
+
+    def _usual_limit_s(self, length_m: float, request: Request) -> float:
         sites_m = self._sites.xyz_m
         starts_m = sites_m[[request.site]] if request.site < len(sites_m) else sites_m
-        distance_m = max(math.dist(start_m, sites_m[request.next_site]) for start_m in starts_m)
+        distance_m = max(
+            length_m, *(math.dist(at_m, sites_m[request.next_site]) for at_m in starts_m)
+        )
         speed_mps = min(_SLOW_MPS, self._scenario.network.speed_mps / 2)
         return math.ceil(self._carrier.slack_s + distance_m / speed_mps)
 
     def _unmoved(self, request: Request) -> int:
-        known = self._carrier.site()
-        return request.site if known == frames.NO_SITE else known
+        known = self._carrier.locate(request.site)
+        return request.site if known is None else known
 
     def _recover(self, request: Request) -> int:
         """Go back if that can be done. Returns where the sink ends up."""
@@ -256,7 +315,7 @@ class _Driver:
         dialogue = self._dialogue
         request = dialogue.request
         if request is not None:
-            site = self._halt(self._poll) if self._may_have_left else request.site
+            site = self._halt(self._poll) if self._may_have_left else self._unmoved(request)
             self._end(request, site, "interrupted", "`drive` is ending")
         elif self._stop_in_doubt:
             self._halt(self._poll)
@@ -278,6 +337,8 @@ class _Driver:
                 f"{self._sink.name}: never reached the sink. Is `collect` running on this folder, "
                 "with the sink's port?"
             )
+        else:
+            self._journey.problem = self._carrier.doubt()
 
 
 def _finishes(steps: Iterator[None], limit_s: float, tick: Callable[[], None]) -> bool:

@@ -39,6 +39,15 @@ class Person:
     def poll(self) -> None:
         """The thread does the listening."""
 
+    def check(self) -> None:
+        """Anyone will do."""
+
+    def doubt(self) -> str | None:
+        return None
+
+    def is_ready(self) -> bool:
+        return not self._gone()
+
     def prepare(self) -> Iterator[str]:
         # A stray or late Enter must not confirm the next move. A script may answer ahead.
         if self._at_terminal or self._unanswered:
@@ -79,6 +88,12 @@ class Person:
     def site(self) -> int:
         """Only an answer tells where a person is."""
         return frames.NO_SITE
+
+    def locate(self, expected: int) -> int | None:
+        return None
+
+    def distance_m(self, site: int) -> float | None:
+        return None
 
     def close(self) -> None:
         """The thread ends with its input, or with the program."""
