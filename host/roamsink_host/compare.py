@@ -14,8 +14,9 @@ from roamsink_sim.outcome import Outcome
 
 from .costs import analytic_costs
 from .errors import known
+from .files.guard import check_outputs, job
 from .files.tables import write_csv
-from .files.text import write_json
+from .files.text import together, write_json
 from .missions import (
     Choice,
     best_static_place,
@@ -43,7 +44,7 @@ from .runs import (
     warn_if_long,
     warn_if_slow_path,
 )
-from .scenario import Scenario
+from .scenario import Scenario, files_of
 from .verdict import Verdict, judge
 from .words import title_of
 
@@ -128,10 +129,15 @@ class Comparison:
 
     def write(self, folder: Path) -> None:
         """Save comparison.json, results.csv, and history.json for the report's map."""
+        with job(*files_of(self.scenario)), together():
+            check_outputs(*saved_files(folder))
+            self._write(*saved_files(folder))
+
+    def _write(self, summary: Path, table: Path, history: Path) -> None:
         whole = self.to_json()
-        write_json(Path(folder) / "comparison.json", whole)
+        write_json(summary, whole)
         rows = ([(whole | row)[column] for column in _CSV_COLUMNS] for row in whole["results"])
-        write_csv(Path(folder) / "results.csv", _CSV_COLUMNS, rows)
+        write_csv(table, _CSV_COLUMNS, rows)
         scene = Scene.of(self.scenario)
         runs = [
             Story.of(
@@ -145,7 +151,11 @@ class Comparison:
             if run is not None and run.history is not None
         ]
         lifetimes_s = [result.lifetime_s for result in self.results]
-        save(Stories(scene=scene, runs=runs, lifetimes_s=lifetimes_s), Path(folder) / HISTORY)
+        save(Stories(scene=scene, runs=runs, lifetimes_s=lifetimes_s), history)
+
+
+def saved_files(folder: Path) -> list[Path]:
+    return [Path(folder) / name for name in ("comparison.json", "results.csv", HISTORY)]
 
 
 def _over(lifetime_s: float | None, base_s: float | None) -> float | None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import logging
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +12,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from roamsink_sim.conditions import Conditions, from_words, to_words
 from roamsink_sim.field import CENTRE_ID, Field
 from roamsink_sim.geometry import Floats
 from roamsink_sim.model import power
@@ -17,25 +20,33 @@ from roamsink_sim.model.loads import ROUTES
 
 from . import limits
 from .errors import InputError, known
+from .files.guard import job
 from .files.ids import Ids
-from .files.tables import Columns, Table, write_csv
-from .scenario import Scenario
+from .files.tables import Columns, Row, Table, write_csv
+from .made_for import differences, for_costs, warn_of_differences
+from .scenario import Scenario, files_of
 
 log = logging.getLogger(__name__)
 
 VERSION = 1
+# Costs made for other conditions of these kinds are refused.
+BINDING = ("field", "radio", "ledger", "wake_s", "traffic", "links")
+
+# No mote is near either limit, and the solver's arithmetic fails far beyond them.
+_LEAST_W = 1e-15
+_MOST = {"c_w": 1e3, "f_j": 1e9}
+# For each quantity, the columns of its source, its interval and its exposure.
+_DETAILS = {"c_w": ("source", "c_ci95_w", "observed_s"), "f_j": ("f_source", "f_ci95_j", "visits")}
 
 _HEADER = (
     *("mote", "site", "c_w", "f_j"),
-    *("source", "f_source", "c_ci95_w", "f_ci95_j", "observed_s", "visits", "version"),
+    *("source", "f_source", "c_ci95_w", "f_ci95_j", "observed_s", "visits", "version", "made_for"),
 )
 _COLUMNS = Columns(
     aliases={
         "mote": ["moteid", "node"],
         "site": ["siteid"],
-        "c_w": [],
-        "f_j": [],
-        "version": [],
+        **{name: [] for name in _HEADER[2:]},
     },
     required=("mote", "site", "c_w", "f_j"),
     numeric=("c_w", "f_j"),
@@ -69,12 +80,18 @@ class Costs:
     c_w: Estimates
     # Each mote's energy for building and releasing routes, per visit.
     f_j: Estimates
+    # The conditions under which they hold; empty if those are unknown.
+    made_for: Conditions = dataclasses.field(default_factory=dict)
+    # The scenario and logs that they come from, which `write` will not replace.
+    files: tuple[Path, ...] = ()
 
     def write(self, path: Path) -> None:
-        write_csv(Path(path), _HEADER, self._rows())
+        with job(*self.files):
+            write_csv(Path(path), _HEADER, self._rows())
 
     def _rows(self) -> Iterator[list[object]]:
         c_w, f_j, field = self.c_w, self.f_j, self.field
+        made_for = to_words(self.made_for)
         # The centre is no candidate site, and is listed only if a static sink was measured there.
         places = [
             place
@@ -95,6 +112,8 @@ class Costs:
                     ),
                     *(f"{each.exposure[at]:.12g}" for each in (c_w, f_j)),
                     VERSION,
+                    # Once for each mote, so that it outlives sorting but does not double the file.
+                    "" if place else made_for,
                 ]
 
 
@@ -102,20 +121,34 @@ def analytic_costs(scenario: Scenario, routing: str = "uniform") -> Costs:
     """Costs worked out from the layout, for "uniform" parents or for "geographic" routing."""
     network, routing = scenario.network, known("routing", routing, tuple(ROUTES))
     c_w, f_j = power.data_power_w(network, routing), power.visit_energy_j(network)
-    return Costs(network.field, Estimates.analytic(c_w), Estimates.analytic(f_j))
+    made_for = for_costs(network) | {"routing": routing}
+    estimates = Estimates.analytic(c_w), Estimates.analytic(f_j)
+    return Costs(network.field, *estimates, made_for, files_of(scenario))
 
 
 def read_costs(scenario: Scenario, path: Path, routing: str = "uniform") -> Costs:
-    """Read a cost file. What it leaves out is unknown, and is filled from the analytic model."""
+    """Read a cost file. What it leaves out is unknown, and is filled from the analytic model.
+
+    Raises InputError if it was made for another field, radio, ledger or traffic.
+    """
     costs = analytic_costs(scenario, routing)
-    field = costs.field
+    field, analytic_w = costs.field, costs.c_w.value.copy()
     motes, places = Ids(field.motes.ids), Ids(field.places.ids)
     unused = Ids((*field.left_out.ids, CENTRE_ID))
-    lines = np.zeros(costs.c_w.value.shape, dtype=int)
+    lines = np.zeros(analytic_w.shape, dtype=int)
     given = np.zeros(lines.shape, dtype=int)
-    for row in Table(Path(path), _COLUMNS, limits.MAX_COSTS_BYTES):
+    table = Table(Path(path), _COLUMNS, limits.MAX_COSTS_BYTES)
+    labels: dict[str, Conditions] = {}
+    for row in table:
         if (row.number("version") or VERSION) > VERSION:
             raise row.error(f"this file's version is newer than this Roamsink reads ({VERSION}).")
+        if (words := row.text("made_for")) not in labels:
+            labels[words] = from_words(words)
+            if changed := differences(labels[words], costs.made_for, BINDING):
+                raise row.error(
+                    f"these costs do not fit {scenario.name}: they were made for {changed}. "
+                    "Run `costs` again, or delete the made_for column if they still hold."
+                )
         mote, site = row.text("mote"), row.text("site")
         mote_row, place = motes.find(mote), places.find(site)
         if place is None and unused.find(site) is not None:
@@ -127,22 +160,78 @@ def read_costs(scenario: Scenario, path: Path, routing: str = "uniform") -> Cost
         if lines[at]:
             raise row.error(f"mote {mote} at site {site} is on line {lines[at]} too.")
         lines[at] = row.line
-        for column, estimates in (("c_w", costs.c_w), ("f_j", costs.f_j)):
-            value = row.number(column)
-            if value is not None and value < 0:
-                raise row.error(f"{column} must not be negative, and is {value:g}.")
-            if value is not None:
-                estimates.value[at] = value
-                given[at] += 1
+        given[at] = _take(row, "c_w", costs.c_w, at) + _take(row, "f_j", costs.f_j, at)
 
     sites = len(field.sites)
     if not given.any():
         raise InputError.at(path, None, "it holds no costs.")
-    free = np.flatnonzero(~costs.c_w.value[:, :sites].any(axis=0))
-    if free.size:
-        cause = f"every c_w at site {field.sites.ids[free[0]]} is 0. Leave unknown values blank."
-        raise InputError.at(path, None, cause)
+    for column, most_w in enumerate(costs.c_w.value[:, :sites].max(axis=0)):
+        if most_w < _LEAST_W:
+            what = f"below {_LEAST_W:g} W, which no mote draws" if most_w else "0"
+            cause = f"every c_w at site {field.sites.ids[column]} is {what}."
+            line = int(lines[:, column].max())
+            raise InputError.at(path, line, f"{cause} Leave unknown values blank.")
+    made_for = {name: value for label in labels.values() for name, value in label.items()}
+    if made_for:
+        warn_of_differences(path, scenario, made_for, for_costs(scenario.network))
+        if "priced" in made_for.get("routing", ""):
+            log.warning("%s was measured under priced routing, and holds only for that.", path)
+    elif "version" in table.names:
+        listed = np.asarray(given[:, :sites].all(axis=0))
+        _check_unlabelled(scenario, path, costs.c_w.value[:, :sites], analytic_w[:, :sites], listed)
     if unknown := int((given[:, :sites] < 2).sum()):
         message = "%s lacks values for %d of %d mote and site pairs; the analytic model fills them."
         log.warning(message, path, unknown, len(field.motes) * sites)
-    return costs
+    return dataclasses.replace(costs, made_for=made_for)
+
+
+def _take(row: Row, column: str, into: Estimates, at: tuple[int, int]) -> int:
+    """Copy one quantity from a row, with what the row says of it. Returns 0 if it is blank."""
+    value = row.number(column)
+    if value is None:
+        return 0
+    if value < 0:
+        raise row.error(f"{column} must not be negative, and is {value:g}.")
+    if value > _MOST[column]:
+        raise row.error(f"{column} is {value:g}, over the limit of {_MOST[column]:g}.")
+    source, ci95, exposure = _DETAILS[column]
+    into.value[at] = value
+    # A value with no source is the user's own, and so not the analytic model's.
+    into.measured[at] = (row.text(source) or row.text("source")).lower() != "analytic"
+    into.ci95[at], into.exposure[at] = _remark(row, ci95, math.nan), _remark(row, exposure, 0)
+    return 1
+
+
+def _remark(row: Row, column: str, otherwise: float) -> float:
+    """A number that plans do not depend on, and so is no reason to refuse a file."""
+    try:
+        value = row.number(column)
+    except InputError:
+        return otherwise
+    return otherwise if value is None else value
+
+
+def _check_unlabelled(
+    scenario: Scenario, path: Path, c_w: Floats, analytic_w: Floats, listed: NDArray[np.bool_]
+) -> None:
+    """Check a file that Roamsink wrote with no `made_for`.
+
+    Motes near the sink work hardest, so a site's costs show where it was.
+    """
+
+    def shapes(columns: Floats) -> Floats:
+        centred = columns - columns.mean(axis=0)
+        scaled: Floats = centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-300)
+        return scaled
+
+    correlation = shapes(c_w).T @ shapes(analytic_w)
+    elsewhere = (correlation.max(axis=1) > correlation.diagonal() + 0.2)[listed]
+    if not listed.all() and 2 * elsewhere.sum() > listed.sum():
+        cause = (
+            f"these costs seem made for other motes or sites: they cover {listed.sum()} of the "
+            f"{len(listed)} sites of {scenario.name}, and most peak at the wrong motes. "
+            "Run `costs` again, or delete the version column if they do hold."
+        )
+        raise InputError.at(path, None, cause)
+    message = "%s cannot be checked against %s: it does not say what field and radio it is for."
+    log.warning(message, path, scenario.name)

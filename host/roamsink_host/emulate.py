@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 import math
-from contextlib import nullcontext
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from roamsink_sim import native
+from roamsink_sim.network import Mission, Network
 from roamsink_sim.outcome import Outcome
 
 from .errors import InputError
-from .missions import best_static_place, check_depth, mission_for, users_policy, warn_if_short_lived
+from .files.guard import check_outputs, job
+from .missions import (
+    best_static_place,
+    check_depth,
+    choose,
+    mission_for,
+    users_policy,
+    warn_if_short_lived,
+)
 from .pcap import capturing
 from .planner import Plan
 from .report.provenance import provenance
@@ -27,8 +36,9 @@ from .runs import (
     warn_if_long,
     warn_if_slow_path,
 )
-from .scenario import Scenario
-from .traces.folder import EmulatedPorts, write_manifest
+from .scenario import Scenario, files_of
+from .traces.emulated import emulated_trace
+from .traces.folder import write_manifest
 
 _MAX_DURATION_S = 1e12
 
@@ -73,45 +83,54 @@ def emulate(
         check_fast_forward(scenario.network)
     warn_if_slow_path()
     network = scenario.network
-    mission = mission_for(scenario, policy, plan, routing)
+    pcap = None if pcap is None else Path(pcap)
+    with job(*files_of(scenario), *map(Path, plan.files if plan else ())), ExitStack() as stack:
+        choice = choose(policy, routing)
+        check_outputs(pcap)
+        ports = None if out is None else stack.enter_context(emulated_trace(Path(out), pcap))
+        mission = mission_for(scenario, choice, plan)
+        static_s = best_static_place(network)[1]
+        run = _run_of(network, mission, static_s, seed, duration_s, fast_forward)
+        flags = {"policy": policy, "routing": routing, "seed": seed, "duration": duration_s}
+        details: dict[str, Any] = {
+            "scenario": scenario.settings.model_dump(exclude_none=True),
+            "provenance": provenance("emulate", scenario, flags | {"fast-forward": fast_forward}),
+        }
+        if ports is not None:
+            write_manifest(ports.folder, "emulator", **details)
+            save(Scene.of(scenario, static_s, links=True), ports.folder / SCENE)
+
+        def report(now_s: float, weakest_used: float) -> None:
+            share = max(run.share_done(now_s, weakest_used), now_s / (duration_s or math.inf))
+            progress(run.label, share)
+
+        with users_policy():
+            serial = None if ports is None else ports.write
+            emulation = native.emulation(network, mission, seed, serial, fast_forward=fast_forward)
+            emulation.medium.tap = None if pcap is None else stack.enter_context(capturing(pcap))
+            outcome = emulation.run(duration_s, report)
+        progress(run.label, 1.0)
+        result = Result.of(mission.policy, mission.routing, [outcome])
+        emulated = Emulated(result, outcome, seed, network.ledger, fast_forward)
+        if ports is not None:
+            write_manifest(ports.folder, "emulator", **details, result=emulated.to_json())
+    return emulated
+
+
+def _run_of(
+    network: Network,
+    mission: Mission,
+    static_s: float,
+    seed: int,
+    duration_s: float | None,
+    fast_forward: bool,
+) -> Run:
+    """The run with its expected length, after warnings if that is very short or long."""
     planned_s = sum(stay_s for _, stay_s in mission.plan) if mission.policy == "opt" else 0
-    static_s = best_static_place(network)[1]
     if mission.policy != "static":
         warn_if_short_lived(network, static_s)
     expected_s = planned_s or rough_gain(mission.policy, mission.routing) * static_s
-    run = Run(
-        mission.policy,
-        network,
-        mission,
-        seed,
-        min(expected_s, duration_s or math.inf),
-        fast_forward=fast_forward,
-    )
+    expected_s = min(expected_s, duration_s or math.inf)
+    run = Run(mission.policy, network, mission, seed, expected_s, fast_forward=fast_forward)
     warn_if_long([run], cores=1)
-
-    def report(now_s: float, weakest_used: float) -> None:
-        share = max(run.share_done(now_s, weakest_used), now_s / (duration_s or math.inf))
-        progress(run.label, share)
-
-    ports = None if out is None else EmulatedPorts(Path(out))
-    try:
-        with users_policy(), nullcontext() if pcap is None else capturing(Path(pcap)) as tap:
-            serial = None if ports is None else ports.write
-            emulation = native.emulation(network, mission, seed, serial, fast_forward=fast_forward)
-            emulation.medium.tap = tap
-            outcome = emulation.run(duration_s, report)
-    finally:
-        if ports is not None:
-            ports.flush()
-    progress(run.label, 1.0)
-    result = Result.of(mission.policy, mission.routing, [outcome])
-    emulated = Emulated(result, outcome, seed, network.ledger, fast_forward)
-    if out is not None:
-        settings = scenario.settings.model_dump(exclude_none=True)
-        flags = {"policy": policy, "routing": routing, "seed": seed, "duration": duration_s}
-        made_by = provenance("emulate", scenario, flags | {"fast-forward": fast_forward})
-        write_manifest(
-            Path(out), "emulator", scenario=settings, result=emulated.to_json(), provenance=made_by
-        )
-        save(Scene.of(scenario, static_s, links=True), Path(out) / SCENE)
-    return emulated
+    return run

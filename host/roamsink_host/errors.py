@@ -9,13 +9,30 @@ from difflib import get_close_matches
 class RoamsinkError(Exception):
     """A failure with a message that says what to do. Exit status 1."""
 
+    exit_status = 1
+
 
 class InputError(RoamsinkError):
     """Bad input. Exit status 2."""
 
+    exit_status = 2
+
     @classmethod
     def at(cls, source: object, line: int | None, cause: str) -> InputError:
         return cls(f"{source}: {cause}" if line is None else f"{source}, line {line}: {cause}")
+
+
+class StorageError(InputError):
+    """A full or failing disk. Exit status 1.
+
+    It is an InputError so that one `except` catches every file that cannot be read or written.
+    """
+
+    exit_status = 1
+
+
+class WorkerError(RoamsinkError):
+    """A worker process died."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -10,7 +10,7 @@ import threading
 import time
 from collections import ChainMap
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_EXCEPTION, Executor, wait
+from concurrent.futures import FIRST_EXCEPTION, BrokenExecutor, Executor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -26,7 +26,7 @@ from roamsink_sim.model.flow import FlowModel
 from roamsink_sim.network import Mission, Network
 from roamsink_sim.outcome import Outcome
 
-from .errors import InputError
+from .errors import InputError, WorkerError
 from .limits import MAX_SEEDS
 
 log = logging.getLogger(__name__)
@@ -155,6 +155,9 @@ def local_pool(workers: int) -> Iterator[Executor]:
     pool = loky.ProcessPoolExecutor(max(1, workers), initializer=_obey, initargs=(os.getpid(),))
     try:
         yield pool
+    except BrokenExecutor:
+        cause = "A worker was killed, perhaps for lack of memory: fewer --jobs need less."
+        raise WorkerError(cause) from None
     finally:
         pool.shutdown(kill_workers=True)
 

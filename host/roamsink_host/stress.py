@@ -12,8 +12,9 @@ from roamsink_sim.stress import Trial, run_trial
 from roamsink_sim.stress.trial import HEAL_S
 
 from .errors import InputError
+from .files.guard import job
 from .runs import Progress, count_cores, in_parallel, quiet
-from .traces.folder import EmulatedPorts
+from .traces.emulated import emulated_trace
 
 MAX_SCHEDULES = 1_000_000
 _BATCH = 10
@@ -51,9 +52,8 @@ def stress(
     if out is not None:
         if schedules > 1:
             raise InputError("A trace holds one run: add --schedules 1.")
-        ports = EmulatedPorts(Path(out))
-        trial = run_trial(seed, ports.write)
-        ports.flush()
+        with job(), emulated_trace(Path(out)) as ports:
+            trial = run_trial(seed, ports.write)
         return Stressed([trial])
     seeds = range(seed, seed + schedules)
     batches = [partial(_run, seeds[at : at + _BATCH]) for at in range(0, schedules, _BATCH)]

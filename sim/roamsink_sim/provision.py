@@ -10,6 +10,7 @@ import numpy as np
 
 from roamsink_fw.core import config, frames, poll
 
+from . import conditions
 from .field import Field
 from .model.power import packet_j
 from .network import Mission, Network
@@ -53,6 +54,7 @@ def _common(network: Network, routing: str) -> Provisioning:
         "version": config.VERSION,
         "field": fingerprint(network.field),
         "routing": routing,
+        "conditions": conditions.to_words(conditions.of_boards(network) | {"routing": routing}),
         # `flash` puts a secret in its place.
         "key": EMULATED_KEY if network.authenticate else "",
         "wake_us": round(network.wake_s * 1e6),

@@ -29,6 +29,8 @@ class Config:
         self.role: str = values["role"]
         # Names the layout and sites, so that a trace is not read against another field.
         self.field: str = values["field"]
+        # Words for the boot record, so that a trace is not priced as another radio's.
+        self.conditions: list[str] = values.get("conditions", "").split()
         self.payload_bytes: int = values["payload_bytes"]
         self.priced: bool = values["routing"] == "priced"
         # The network key in hex; empty if frames are not authenticated.

@@ -33,7 +33,7 @@ class Node:
         self.boot = self.saved.get("boot", 0) + 1
         self.save({"boot": self.boot})
         log.open(self.address, self.boot)
-        log.write(0, trace.BOOT, config.role, config.field)
+        log.write(0, trace.BOOT, config.role, config.field, *config.conditions)
 
         self._radio = radio
         self.timing = Timing(

@@ -7,13 +7,17 @@ from __future__ import annotations
 
 import io
 import logging
+import os
 import signal
 import sys
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
-from ..errors import InputError, RoamsinkError
+from ..errors import RoamsinkError
+from ..files.guard import job
 from . import (
     collecting,
     driving,
@@ -26,7 +30,19 @@ from . import (
     stressing,
     sweeping,
 )
-from .output import Warnings, say_error
+from .output import Outlet, Warnings, say_error
+
+
+class _Guarded(TyperCommand):
+    """Runs a command as one job, so that no output replaces an argument or a file that it read."""
+
+    def invoke(self, ctx: Any) -> Any:
+        names = [each.name for each in self.params if each.param_type_name == "argument"]
+        values = [ctx.params[name] for name in names]
+        files = [Path(each) for each in values if isinstance(each, str | Path)]
+        with job(*filter(os.path.isfile, files)):
+            return super().invoke(ctx)
+
 
 app = typer.Typer(
     help="Firmware, emulator and planner for sensor networks with a moving sink.",
@@ -54,7 +70,7 @@ for command in (
     driving.drive,
     flashing.testbed,
 ):
-    app.command()(command)
+    app.command(cls=_Guarded)(command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -83,8 +99,12 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Ids are any text, and a terminal may know only ASCII.
         sys.stdout.reconfigure(errors="backslashreplace")
+    sys.stdout, sys.stderr = (stream and Outlet(stream) for stream in (sys.stdout, sys.stderr))
     try:
-        app(prog_name="roamsink")
-    except (RoamsinkError, OSError) as error:
-        say_error(str(error))
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        try:
+            app(prog_name="roamsink")
+        finally:
+            print(end="", flush=True)
+    except (RoamsinkError, OSError, MemoryError) as error:
+        say_error(str(error) or "Out of memory.")
+        sys.exit(error.exit_status if isinstance(error, RoamsinkError) else 1)

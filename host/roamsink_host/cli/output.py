@@ -4,14 +4,48 @@ from __future__ import annotations
 
 import json
 import logging
+import os
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TextIO
+
+from ..errors import RoamsinkError
 
 _PLAIN_PROGRESS_S = 5
+
+
+class Outlet:
+    """A standard stream whose reader may leave, as `head` does. The work goes on without it."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        with self._surviving():
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with self._surviving():
+            self._stream.flush()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    @contextmanager
+    def _surviving(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            # What is still buffered would fail again when Python exits.
+            with open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+            # Results that a full disk has lost are a failure; lost progress lines are not.
+            if not isinstance(error, BrokenPipeError) and self._stream is sys.__stdout__:
+                raise RoamsinkError(f"Cannot write the output: {error.strerror}.") from None
 
 
 def say_error(message: str) -> None:

@@ -54,15 +54,18 @@ def costs(
     from ..costs import analytic_costs
     from ..energy import Assumptions
     from ..energy.measure import measure_scheduled
-    from ..files.text import refuse_to_overwrite
+    from ..files.guard import refuse_to_overwrite
+    from ..traces.folder import protect_trace
     from ..traces.measure import measure_costs
 
     currents_ma = cpu_ma, lpm_ma, deep_lpm_ma, tx_ma, rx_ma
     given = Assumptions(ticks_per_s, voltage_v, *currents_ma, skip_reports=skip_reports)
     if (trace is None and schedule) or (schedule is None and given != Assumptions()):
         raise InputError("Another system's log needs both --trace and --schedule.")
-    refuse_to_overwrite(out, *filter(None, (trace, schedule, Path(scenario))))
     loaded = load(scenario, overrides)
+    if trace is not None:
+        protect_trace(trace)
+    refuse_to_overwrite(out, *filter(None, [schedule]))
     field = loaded.network.field
     summary: dict[str, Any] = {"motes": len(field.motes), "sites": len(field.sites)}
     if trace is None:
@@ -124,6 +127,7 @@ def plan(
 ) -> None:
     """Solve the MILP: the route and stays with the longest lifetime."""
     from ..costs import analytic_costs, read_costs
+    from ..files.guard import check_outputs
     from ..files.text import write_json
     from ..planner import export_model, plan_route, pose
     from ..traces.ending import read_ending
@@ -137,6 +141,7 @@ def plan(
     if resume is not None:
         ending = read_ending(loaded, resume)
         terms |= {"start": start or ending.site, "energy_j": ending.residual_j}
+    check_outputs(out, export, *missions or ())
     if export is not None:
         export_model(pose(loaded, table, **terms), export)
     with showing_time("solving, share of the time limit", time_limit):

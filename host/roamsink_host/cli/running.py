@@ -55,11 +55,14 @@ def compare(
 ) -> None:
     """The lifetime under each policy, beside the optimum and the bounds."""
     from ..compare import compare as run
+    from ..compare import saved_files
+    from ..files.guard import check_outputs
     from ..files.text import make_folder
 
     loaded = load(scenario, overrides)
     if out is not None:
         make_folder(out)
+        check_outputs(*saved_files(out))
     with showing_progress() as progress:
         comparison = run(
             loaded,

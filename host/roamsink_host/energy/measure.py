@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -66,6 +67,10 @@ def measure_scheduled(
         raise InputError.at(schedule, None, f"{cause} to {last_s:.0f} s.")
     _fill(costs.c_w, analytic_w, len(field.sites))
     records = sum(len(mote.span_j) for _, mote in motes)
+    files = (file.absolute() for file in (Path(path), *Path(path).glob("*"), Path(schedule)))
+    # Another system's log shows its own radio, traffic and routing, whatever the scenario says.
+    made_for = {"field": costs.made_for["field"]}
+    costs = replace(costs, made_for=made_for, files=(*costs.files, *files))
     return Measurement(costs, records, energy.damaged_lines, used_j)
 
 

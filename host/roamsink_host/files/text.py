@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 import codecs
+import errno
 import gzip
 import json
 import os
+import secrets
+import shutil
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any, TextIO, cast
 
-from ..errors import InputError
+from ..errors import InputError, StorageError
+from . import guard
+from .guard import refuse_to_overwrite as refuse_to_overwrite
 
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,20 +26,37 @@ _BOMS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Failures that are no fault of the name that the user gave.
+_STORAGE_ERRNOS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EPIPE)
+# Within `together`: each finished draft, and the file that it is to replace.
+_waiting: ContextVar[list[tuple[Path, Path]] | None] = ContextVar("waiting", default=None)
+
+
+@contextmanager
+def _as_message(path: Path, doing: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        kind = StorageError if error.errno in _STORAGE_ERRNOS else InputError
+        raise kind.at(path, None, f"cannot {doing}: {error.strerror or error}.") from None
 
 
 @contextmanager
 def explained(path: Path, doing: str) -> Iterator[None]:
-    """Turn the system's refusal to open `path` into a message."""
-    try:
+    """Turn the system's refusal to open `path` into a message.
+
+    If `doing` is "write it", one of the job's inputs is refused too.
+    """
+    if doing == "write it":
+        guard.check_output(path)
+    with _as_message(path, doing):
         yield
-    except OSError as error:
-        raise InputError.at(path, None, f"cannot {doing}: {error.strerror or error}.") from None
 
 
 @contextmanager
 def unpacked(path: Path) -> Iterator[IO[bytes]]:
     """The file's bytes, gunzipped if need be."""
+    guard.note_inputs(path)
     with explained(path, "read it"), path.open("rb") as file:
         try:
             yield (
@@ -83,20 +106,50 @@ def _decode(data: bytes) -> str | None:
 
 
 @contextmanager
-def drafting(path: Path) -> Iterator[Path]:
-    """Where to write a file, so that it appears whole or not at all."""
-    with explained(path, "write it"):
+def drafting(path: Path, state: bool = False) -> Iterator[Path]:
+    """Where to write a file, so that it appears whole or not at all, and never over an input.
+
+    With `state`, it may replace the file that `read_json` read.
+    """
+    guard.check_output(path, state)
+    with _as_message(path, "write it"):
         if path.exists() and not path.is_file():
             # A device such as /dev/stdout must be written to, not replaced.
             yield path
             return
-        path = path.resolve()
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+        target = Path(os.path.realpath(path))
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.part")
         try:
             yield draft
-            draft.replace(path)
-        finally:
+            # A full disk may show only now, and a power cut must not leave an empty file.
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            with suppress(OSError):
+                shutil.copymode(target, draft)
+            if (waiting := _waiting.get()) is None:
+                draft.replace(target)
+            else:
+                waiting.append((draft, target))
+        except BaseException:
+            draft.unlink(missing_ok=True)
+            raise
+        guard.note_written(target)
+
+
+@contextmanager
+def together() -> Iterator[None]:
+    """Files that belong together: none replaces its forerunner until all are written."""
+    waiting: list[tuple[Path, Path]] = []
+    token = _waiting.set(waiting)
+    try:
+        yield
+        for draft, target in waiting:
+            with _as_message(target, "write it"):
+                draft.replace(target)
+    finally:
+        _waiting.reset(token)
+        for draft, _ in waiting:
             draft.unlink(missing_ok=True)
 
 
@@ -107,14 +160,14 @@ def replacing(path: Path) -> Iterator[TextIO]:
         yield file
 
 
-def refuse_to_overwrite(out: Path | None, *inputs: Path) -> None:
-    if out is not None and out.resolve() in [path.resolve() for path in inputs]:
-        raise InputError.at(out, None, "it is one of the inputs. Choose another file to write.")
+def write_bytes(path: Path, data: bytes) -> None:
+    with drafting(path) as draft:
+        draft.write_bytes(data)
 
 
 def write_json(path: Path, value: dict[str, Any]) -> None:
-    with replacing(path) as file:
-        file.write(json.dumps(value, indent=2, allow_nan=False) + "\n")
+    with drafting(path, state=True) as draft:
+        draft.write_bytes(json.dumps(value, indent=2, allow_nan=False).encode() + b"\n")
 
 
 def make_folder(path: Path) -> None:
@@ -132,8 +185,13 @@ def parse_json(path: Path, text: str) -> Any:
 
 
 def read_json(path: Path, max_bytes: int, version: int) -> dict[str, Any]:
-    """A JSON object whose `version`, if it has one, is at most `version`."""
-    values = parse_json(path, read_text(path, max_bytes))
+    """A JSON object whose `version`, if it has one, is at most `version`.
+
+    `write_json` may save it again, as with the fleet file, unless it is also noted as an input.
+    """
+    guard.note_inputs(path, state=True)
+    with guard.unguarded():
+        values = parse_json(path, read_text(path, max_bytes))
     if not isinstance(values, dict):
         raise InputError.at(path, None, "this is not a JSON object.")
     found = values.get("version", version)

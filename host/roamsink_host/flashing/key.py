@@ -5,9 +5,11 @@ from __future__ import annotations
 import os
 import re
 import secrets
+import tempfile
 from pathlib import Path
 
 from ..errors import InputError
+from ..files.guard import note_inputs
 from ..files.text import explained, make_folder, read_text
 
 _MARK = "roamsink-key-1"
@@ -21,6 +23,8 @@ def key_path(fleet_path: Path) -> Path:
 def network_key(fleet_path: Path, save: bool = True) -> str:
     """The fleet's key in hex. If it has none yet, one is made."""
     path = key_path(fleet_path)
+    if path == fleet_path:
+        raise InputError.at(path, None, "the key is kept under this name. Call the fleet's .json.")
     if path.exists():
         words = read_text(path, 1 << 20).lower().split()
         if len(words) != 2 or words[0] != _MARK or not re.fullmatch("[0-9a-f]{32}", words[1]):
@@ -28,10 +32,31 @@ def network_key(fleet_path: Path, save: bool = True) -> str:
             raise InputError.at(path, 1, cause)
         return words[1]
     key = secrets.token_hex(_KEY_BYTES)
-    if save:
-        make_folder(path.parent)
-        with explained(path, "write it"):
-            descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+    if save and not _save_new(path, key):
+        return network_key(fleet_path)
+    return key
+
+
+def _save_new(path: Path, key: str) -> bool:
+    """Whole or not at all, and for its owner's eyes only. False if another `flash` came first."""
+    make_folder(path.parent)
+    with explained(path, "write it"):
+        target = Path(os.path.realpath(path))
+        descriptor, draft = tempfile.mkstemp(".part", ".key.", target.parent)
+        try:
             with os.fdopen(descriptor, "w") as file:
                 file.write(f"{_MARK} {key}\n")
-    return key
+                file.flush()
+                os.fsync(descriptor)
+            try:
+                # Unlike a rename, a link never replaces a key that boards may have already.
+                os.link(draft, target)
+            except OSError:
+                if target.exists():
+                    return False
+                # FAT has no links.
+                os.replace(draft, target)
+        finally:
+            Path(draft).unlink(missing_ok=True)
+    note_inputs(path)
+    return True

@@ -11,7 +11,7 @@ from typing import Any
 from roamsink_sim.profiles import PAPER
 
 from ..files.tables import write_csv
-from ..files.text import explained, make_folder, replacing, write_json
+from ..files.text import drafting, make_folder, replacing, together, write_json
 from ..planner.plan import DEFAULT_TIME_LIMIT_S
 from ..runs import Progress, count_cores, in_parallel, quiet
 from . import experiment
@@ -68,6 +68,7 @@ class Reproduction:
             for each in self.findings
         ]
 
+    @together()
     def write(self, folder: Path) -> None:
         whole = self.to_json()
         write_json(folder / "paper.json", whole)
@@ -81,8 +82,8 @@ class Reproduction:
         self._write_table_1(folder / "table-1-latency.csv")
         for name, figure in figures(self.cells):
             for suffix in ("png", "pdf"):
-                with explained(folder, "write there"):
-                    figure.savefig(folder / f"{name}.{suffix}", dpi=130)
+                with drafting(folder / f"{name}.{suffix}") as draft:
+                    figure.savefig(draft, format=suffix, dpi=130)
 
     def _write_table_1(self, path: Path) -> None:
         header = ["policy", "source", *(f"{n}x{n}_{short(t)}_s" for n, t in LATENCY_CASES)]

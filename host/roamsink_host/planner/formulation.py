@@ -89,10 +89,10 @@ class Formulation:
         for j, k in self._arcs:
             self.model += self._u[j] - self._u[k] + q * self._x[j, k] <= q - 1, f"order_{j}_{k}"
 
-    def export(self, path: Path) -> None:
+    def export(self, path: Path, suffix: str | None = None) -> None:
         """Write the model as LP or MPS, by the suffix, with the objective in seconds."""
         self.model.setObjective(self._problem.unit_s * pulp.lpSum(self._t))
-        if path.suffix.lower() == ".mps":
+        if (suffix or path.suffix).lower() == ".mps":
             self.model.writeMPS(str(path), with_objsense=True)
         else:
             self.model.writeLP(str(path))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import asdict, dataclass, replace
 from itertools import count
 from pathlib import Path
@@ -9,11 +10,14 @@ from typing import Any, Literal
 
 import numpy as np
 
+from roamsink_sim.conditions import to_words
 from roamsink_sim.geometry import Floats
+from roamsink_sim.provision import fingerprint
 
-from ..costs import Costs, analytic_costs
+from ..costs import BINDING, Costs, analytic_costs
 from ..errors import InputError, RoamsinkError, known, some
-from ..files.text import explained, make_folder
+from ..files.text import drafting
+from ..made_for import differences, for_costs, for_plan
 from ..scenario import Scenario
 from .bounds import fixed_routing_bound_s
 from .fast import FastSearch
@@ -49,9 +53,14 @@ class Plan:
     reason: str | None = None
     # The most visits to a site that were allowed; None for any number.
     visits: int | None = 1
+    # The conditions that it was planned for, as `name=value` words.
+    made_for: str | None = dataclasses.field(default=None, compare=False)
+    # The file that it was read from, which a run that follows it will not replace.
+    files: tuple[str, ...] = dataclasses.field(default=(), compare=False, repr=False)
 
     def to_json(self) -> dict[str, Any]:
-        return {"version": VERSION, **asdict(self)}
+        values = {name: value for name, value in asdict(self).items() if name != "files"}
+        return {"version": VERSION, **values}
 
 
 def pose(
@@ -69,6 +78,10 @@ def pose(
         raise InputError(f"Visits must be from 1 to {MAX_VISITS}, or auto, not {visits}.")
     if start is not None and start not in ids:
         raise InputError(f"{scenario.name} has no site {start!r} to start at. It has {some(ids)}.")
+    if costs is not None:
+        made = costs.made_for | {"field": fingerprint(costs.field)}
+        if changed := differences(made, for_costs(network), BINDING):
+            raise InputError(f"The costs do not fit {scenario.name}: they were made for {changed}.")
     return replace(
         Problem.of(network, costs or analytic_costs(scenario)),
         e0_j=network.energy_j if energy_j is None else energy_j,
@@ -123,9 +136,8 @@ def export_model(problem: Problem, path: Path) -> None:
         raise InputError.at(path, None, "an exported model needs a number of visits, not auto.")
     if (problem.e0_j <= 0).any():
         raise InputError.at(path, None, "there is no model to export: a battery is empty.")
-    make_folder(Path(path).parent)
-    with explained(path, "write it"):
-        _formulate(problem).export(Path(path))
+    with drafting(Path(path)) as draft:
+        _formulate(problem).export(draft, Path(path).suffix)
 
 
 def plan_route(
@@ -145,8 +157,11 @@ def plan_route(
     sites = scenario.network.field.sites
     problem = pose(scenario, costs, visits=visits, start=start, energy_j=energy_j)
     solution = solve(problem, time_limit_s, method)
+    made_for = to_words(for_plan(scenario.network))
     if solution is None:
-        return Plan("infeasible", None, None, None, [], _why_not(scenario, problem), visits)
+        return Plan(
+            "infeasible", None, None, None, [], _why_not(scenario, problem), visits, made_for
+        )
     route = [
         Stop(sites.ids[site], float(sites.xyz_m[site, 0]), float(sites.xyz_m[site, 1]), stay_s)
         for site, stay_s in solution.route
@@ -154,7 +169,7 @@ def plan_route(
     bound_s = max(solution.bound_s, solution.lifetime_s)
     gap = 1 - solution.lifetime_s / bound_s
     status: Literal["optimal", "time_limit"] = "optimal" if gap <= OPTIMAL_GAP else "time_limit"
-    return Plan(status, solution.lifetime_s, bound_s, gap, route, None, visits)
+    return Plan(status, solution.lifetime_s, bound_s, gap, route, None, visits, made_for)
 
 
 def _why_not(scenario: Scenario, problem: Problem) -> str:

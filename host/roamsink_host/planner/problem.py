@@ -54,7 +54,9 @@ class Problem:
         """How long the sink could stay at each site if it went nowhere else: the paper's M."""
         spare_j = self.e0_j[:, np.newaxis] - self.f_j
         unlimited_s = np.where(spare_j < 0, 0.0, np.inf)
-        stays_s = np.divide(spare_j, self.c_w, out=unlimited_s, where=self.c_w > 0)
+        # A power of next to nothing gives an unlimited stay, as 0 does.
+        with np.errstate(over="ignore"):
+            stays_s = np.divide(spare_j, self.c_w, out=unlimited_s, where=self.c_w > 0)
         longest_s: Floats = np.maximum(stays_s.min(axis=0), 0)
         return longest_s
 

@@ -4,27 +4,35 @@ from __future__ import annotations
 
 import logging
 import math
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
+from roamsink_sim.conditions import from_words
+
 from .. import limits
 from ..errors import InputError
+from ..files.guard import note_inputs
 from ..files.text import read_json
+from ..made_for import differences, for_plan, warn_of_differences
 from ..scenario import Scenario
 from .plan import VERSION, Plan
 
 log = logging.getLogger(__name__)
 
 _MAX_STAY_S = 1e12
+# A plan for other conditions of these kinds is refused. Trying it under any others is fair.
+_BINDING = ("field", "radio", "ledger")
 
 
 def read_plan(scenario: Scenario, path: Path) -> Plan:
-    """The saved plan, checked against the scenario's sites."""
+    """The saved plan, checked against the scenario."""
+    note_inputs(Path(path))
     values = read_json(Path(path), limits.MAX_LAYOUT_BYTES, VERSION)
     try:
-        plan = TypeAdapter(Plan).validate_python(values)
+        plan = TypeAdapter(Plan).validate_python(values | {"files": ()})
     except ValidationError as error:
         fault = error.errors()[0]
         where = ".".join(map(str, fault["loc"]))
@@ -46,4 +54,14 @@ def read_plan(scenario: Scenario, path: Path) -> Plan:
             raise InputError.at(path, None, f"site {after.site} follows itself: join the stays.")
         if rows[after.site] not in field.adjacent(rows[before.site]):
             log.warning("%s: from site %s to %s is beyond d_max_m.", path, before.site, after.site)
-    return plan
+    made, now = from_words(plan.made_for or ""), for_plan(scenario.network)
+    if changed := differences(made, now, _BINDING):
+        cause = (
+            f"this plan does not fit {scenario.name}: it was made for {changed}. "
+            "Run `plan` again, or delete its made_for to follow it all the same."
+        )
+        raise InputError.at(path, None, cause)
+    warn_of_differences(path, scenario, made, now)
+    if not made:
+        log.warning("%s does not say what it was planned for: only its sites are checked.", path)
+    return replace(plan, files=(str(Path(path).absolute()),))

@@ -1,5 +1,13 @@
 """Scenario files and the built-in scenarios."""
 
-from .build import Scenario, load_scenario
+from pathlib import Path
 
-__all__ = ["Scenario", "load_scenario"]
+from .build import Scenario, load_scenario
+from .source import Digests
+
+__all__ = ["Scenario", "files_of", "load_scenario"]
+
+
+def files_of(scenario: Scenario) -> tuple[Path, ...]:
+    """The scenario's own file, and those that it names."""
+    return scenario.inputs.paths if isinstance(scenario.inputs, Digests) else ()

@@ -38,7 +38,7 @@ def read_profile(path: Path) -> Profile:
 
     try:
         measured = _Measured.model_validate(tomli.loads(text))
-    except tomli.TOMLDecodeError as error:
+    except (tomli.TOMLDecodeError, RecursionError) as error:
         raise InputError.at(path, None, f"this is not valid TOML: {error}.") from None
     except ValidationError as error:
         fault = error.errors()[-1]

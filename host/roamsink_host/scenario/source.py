@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import logging
 import re
 from collections.abc import Sequence
 from difflib import get_close_matches
@@ -18,7 +19,16 @@ from ..files.text import read_text
 from . import schema
 from .faults import Event
 
+log = logging.getLogger(__name__)
+
 BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.toml"))}
+
+
+class Digests(dict[str, str]):
+    """The SHA-256 of each file, by the name that the scenario gives it."""
+
+    # Where those files are, whatever the working folder becomes.
+    paths: tuple[Path, ...] = ()
 
 
 class Source:
@@ -32,9 +42,15 @@ class Source:
             values = tomli.loads(self._text)
         except (tomli.TOMLDecodeError, RecursionError) as error:
             raise InputError.at(self.name, None, f"this is not valid TOML: {error}.") from None
+        empty = all(value == {} for key, value in values.items() if key != "version")
         for override in overrides:
             self._apply(values, override)
         self.settings = self._validate(values)
+        if empty and not overrides:
+            cause = "it sets nothing. Give it [motes] and [sink], or name a built-in scenario."
+            raise InputError.at(self.name, None, cause)
+        if empty:
+            log.warning("%s sets nothing: all but --set is the paper's field.", self.name)
 
     def error(self, key: str, cause: str, item: int = 0) -> InputError:
         """An error that points at the line, or the override, that set `key` or that item of it."""
@@ -57,7 +73,11 @@ class Source:
     def digests(self) -> dict[str, str]:
         """The SHA-256 of the scenario and of each file that it has named."""
         files = {name: path for name, path in self._files.items() if path.is_file()}
-        return {name: hashlib.sha256(path.read_bytes()).hexdigest() for name, path in files.items()}
+        digests = Digests(
+            (name, hashlib.sha256(path.read_bytes()).hexdigest()) for name, path in files.items()
+        )
+        digests.paths = tuple(path.absolute() for path in files.values())
+        return digests
 
     def _line_of(self, key: str, item: int) -> int | None:
         section = ""

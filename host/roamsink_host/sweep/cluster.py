@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor
+from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 
-from ..errors import InputError, RoamsinkError
+from ..errors import InputError, RoamsinkError, WorkerError
 from ..runs import count_cores, local_pool
 
 log = logging.getLogger(__name__)
@@ -26,8 +26,8 @@ def workers(
         try:
             with local_pool(cores) as pool:
                 yield pool, lambda: cores
-        except BrokenExecutor:
-            raise RoamsinkError(f"A worker was killed, perhaps for memory. {_AGAIN}") from None
+        except WorkerError as error:
+            raise WorkerError(f"{error} {_AGAIN}") from None
         return
     try:
         from distributed import Client, KilledWorker

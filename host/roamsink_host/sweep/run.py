@@ -19,6 +19,7 @@ from roamsink_sim.network import Mission
 from .. import limits
 from ..compare import DEFAULT_POLICIES, DEFAULT_SEEDS, ENGINES
 from ..errors import InputError, known
+from ..files.guard import check_outputs, job
 from ..files.tables import write_csv
 from ..missions import Choice, check_depth, choose_all
 from ..planner.plan import DEFAULT_TIME_LIMIT_S
@@ -53,6 +54,7 @@ class _Cell:
     keys: dict[int, str]
 
 
+@job()
 def sweep(
     scenarios: Sequence[str | Path],
     out: Path,
@@ -107,7 +109,9 @@ def sweep(
 
     out = Path(out)
     table = out if out.suffix.lower() == ".csv" else out / "results.csv"
-    journal = Journal(table.with_suffix(".journal.jsonl"))
+    journal_path = table.with_suffix(".journal.jsonl")
+    check_outputs(table, journal_path)
+    journal = Journal(journal_path)
     resumed = sum(key in journal.rows for cell in cells for key in cell.keys.values())
     if resumed < runs:
         if scheduler is None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -18,7 +18,8 @@ from roamsink_sim.network import Network
 
 from ..costs import Costs, Estimates, analytic_costs
 from ..scenario import Scenario
-from .folder import read_manifest
+from .boots import PRICING
+from .folder import folder_of, own_files, read_manifest
 from .meters import Meters, read_meters
 from .records import Reader
 
@@ -45,12 +46,15 @@ def measure_costs(
     """Measure costs from a trace. Pairs that it never observed keep their analytic values."""
     network = scenario.network
     reader = Reader(Path(path), progress)
-    meters = read_meters(scenario, reader)
+    meters = read_meters(scenario, reader, (*PRICING, "traffic"))
     result = read_manifest(Path(path)).get("result")
     if isinstance(result, dict) and result.get("fast_forward"):
         log.warning("%s was fast-forwarded: its data costs were worked out, not measured.", path)
 
     costs = analytic_costs(scenario)
+    files = [*reader.files, *own_files(folder_of(reader.path))]
+    costs = replace(costs, files=(*costs.files, *(file.absolute() for file in files)))
+    costs.made_for["routing"] = meters.routing or "unknown"
     spans = _Spans(meters, len(network.field.places))
     pair, energy_j, time_s, moving_s = spans.stays()
     # Motes hold their packets during a move, so that time alone shows nothing of a site.
@@ -67,6 +71,8 @@ def measure_costs(
             observed.size - observed.sum(),
             observed.size,
         )
+        if meters.routing not in (None, "uniform"):
+            log.warning("The trace ran priced routing, but those analytic costs are for uniform.")
     used_j = meters.used_j(len(network.field.motes))
     return Measurement(costs, reader.records, reader.damaged, used_j)
 

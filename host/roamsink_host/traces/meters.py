@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 from array import array
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from roamsink_sim.geometry import Floats
 
 from ..errors import InputError, some
 from ..scenario import Scenario
+from .boots import PRICING, BootCheck
 from .records import Reader
 
 log = logging.getLogger(__name__)
@@ -37,6 +39,8 @@ class Meters:
     # Arrival and departure floods.
     route_j: Floats
     sentinel_j: Floats
+    # The routing that ran, if the trace says.
+    routing: str | None = None
 
     def used_j(self, motes: int) -> Floats:
         """Each mote's energy over all its boots; NaN for one that never reported."""
@@ -47,23 +51,19 @@ class Meters:
         return used_j
 
 
-def read_meters(scenario: Scenario, reader: Reader) -> Meters:
-    """Price each record's radio times with the scenario's profile."""
+def read_meters(scenario: Scenario, reader: Reader, binding: Collection[str] = PRICING) -> Meters:
+    """Price each record's radio times with the scenario's profile. See `BootCheck`."""
     network = scenario.network
     rows = {address: row for row, address in enumerate(provision.addresses(network.field))}
-    field = provision.fingerprint(network.field).encode()
+    boots = BootCheck(scenario, reader.path, binding)
     tx_j_per_us = network.costs.tx_w * 1e-6
     rx_j_per_us = network.costs.rx_w * 1e-6
     floor_j_per_ms = network.costs.floor_w * 1e-3
     keys, values = array("I"), array("d")
     strangers: set[int] = set()
     for address, boot, _, uptime_ms, kind, fields in reader:
-        if kind == trace.BOOT and fields[1:2] != [field]:
-            cause = (
-                f"its boards were provisioned for other motes or sites than {scenario.name} has. "
-                "Give the scenario, and any --set, that the trace was made with."
-            )
-            raise InputError.at(reader.path, None, cause)
+        if kind == trace.BOOT:
+            boots.hear(fields)
         if kind != trace.METER and kind != trace.REPORT:
             continue
         try:
@@ -112,4 +112,4 @@ def read_meters(scenario: Scenario, reader: Reader) -> Meters:
     if reader.damaged:
         first = f", the first in {reader.first_damaged_in}" if reader.first_damaged_in else ""
         log.warning("Skipped %d damaged line(s)%s.", reader.damaged, first)
-    return meters
+    return replace(meters, routing=boots.finish())

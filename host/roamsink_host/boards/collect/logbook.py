@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -12,49 +11,40 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from ...errors import InputError
-from ...files.text import explained, make_folder, write_json
+from ...files.guard import unguarded
+from ...files.text import make_folder, write_json
 from ...traces import times
+from ...traces.folder import LOCK as LOCK
 from ...traces.folder import address_of, board_name, raw_files, read_manifest, write_manifest
+from ...traces.lock import locked
 from .logs import BoardLog, Log
 from .status import BoardStatus
 from .tally import Gap, Tally
 
 SOURCE = "collect"
-LOCK = "collect.lock"
 TALLIES = "tallies.json"
 TALLIES_VERSION = 1
 
 
 @contextmanager
 def claimed(folder: Path) -> Iterator[None]:
-    """Hold the folder against another `collect`. The system lets go of it when this one dies."""
+    """Hold the folder against other writers. The system lets go of it when this one dies."""
+
+    def check_source() -> None:
+        source = read_manifest(folder).get("source", SOURCE)
+        if source != SOURCE:
+            cause = f"it holds a trace from the {source}, not from boards. Choose another folder."
+            raise InputError.at(folder, None, cause)
+
     make_folder(folder)
-    # Refuses a later version.
-    raw_files(folder)
-    source = read_manifest(folder).get("source", SOURCE)
-    if source != SOURCE:
-        cause = f"it holds a trace from the {source}, not from boards. Choose another folder."
-        raise InputError.at(folder, None, cause)
-    with explained(folder, "write in it"):
-        file = (folder / LOCK).open("ab")
-    with file:
-        try:
-            _lock(file.fileno())
-        except (BlockingIOError, PermissionError):
-            cause = "another collect is writing to it. Stop that one, or choose another folder."
-            raise InputError.at(folder, None, cause) from None
-        yield
-
-
-def _lock(descriptor: int) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    with unguarded():
+        check_source()
+        # Refuses a later version.
+        raw_files(folder)
+        with locked(folder):
+            # An `emulate` may have ended in the meantime.
+            check_source()
+            yield
 
 
 class Logbook:

@@ -1,0 +1,58 @@
+"""The conditions that a trace, a cost file or a plan was made for, as `name=value` words."""
+
+from __future__ import annotations
+
+import zlib
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .network import Network
+from .profiles import PROFILES, Profile
+
+Conditions = dict[str, str]
+
+
+def radio_name(profile: Profile) -> str:
+    """The built-in profile with the same radio: a profile file changes only powers and delays."""
+    for name, built_in in PROFILES.items():
+        if (built_in.driver, built_in.airtime_us(100)) == (profile.driver, profile.airtime_us(100)):
+            return name
+    return "other"
+
+
+def digest(*parts: ArrayLike) -> str:
+    """Of numbers, in single precision, so that rounding on another machine does not show."""
+    data = b"".join(np.asarray(part).astype("<f4").tobytes() for part in parts)
+    return f"{zlib.crc32(data):08x}"
+
+
+def id_order(network: Network) -> list[int]:
+    """The motes' rows by id: sorting a layout file changes no digest."""
+    ids = network.field.motes.ids
+    return sorted(range(len(ids)), key=ids.__getitem__)
+
+
+def of_boards(network: Network) -> Conditions:
+    """What decides the radio time that boards spend, apart from the field and the routing."""
+    field, order = network.field, id_order(network)
+    rank = np.argsort(order)
+    by_link = np.lexsort((rank[field.receiver], rank[field.sender]))
+    links = rank[field.sender][by_link], rank[field.receiver][by_link], field.pdr[by_link]
+    around = [np.sort(rank[motes]) for motes in field.around[: len(field.sites)]]
+    return {
+        "radio": radio_name(network.profile),
+        "ledger": network.ledger,
+        "wake_s": f"{network.wake_s:g}",
+        "traffic": digest(network.rate_bps[order], network.payload_bytes, network.authenticate),
+        "links": digest(*links, *around, network.loss),
+    }
+
+
+def to_words(conditions: Conditions) -> str:
+    return " ".join(f"{name}={value}" for name, value in conditions.items())
+
+
+def from_words(text: str) -> Conditions:
+    pairs = (word.partition("=") for word in text.split())
+    return {name: value for name, _, value in pairs if value}
