@@ -139,12 +139,17 @@ def test_absurd_powers_are_refused_by_line(tmp_path, c_w):
 
 
 @pytest.mark.parametrize("text", ["", "# To do\n", "version = 1\n[motes]\n"])
-def test_a_scenario_that_sets_nothing_is_not_the_papers_field(tmp_path, caplog, text):
+def test_a_scenario_that_sets_nothing_gets_a_warning(tmp_path, caplog, text):
     (tmp_path / "s.toml").write_text(text)
-    with pytest.raises(InputError, match="sets nothing"):
-        load_scenario(tmp_path / "s.toml")
-    load_scenario(tmp_path / "s.toml", FIELD)
-    assert "all but --set is the paper's field" in caplog.text
+    load_scenario(tmp_path / "s.toml")
+    assert "s.toml sets nothing, so it stands for the paper's field" in caplog.text
+
+
+def test_costs_too_far_apart_for_the_papers_formulation_are_a_message(tmp_path):
+    rows = "".join(f"{mote},1,2e-15,0\n{mote},2,900,0\n" for mote in range(1, 26))
+    (tmp_path / "c.csv").write_text("mote,site,c_w,f_j\n" + rows)
+    with pytest.raises(InputError, match="Check their units"):
+        plan_route(scenario(), read_costs(scenario(), tmp_path / "c.csv"), method="paper")
 
 
 def test_journal_lines_of_the_wrong_type_are_run_again(tmp_path, caplog):

@@ -31,6 +31,8 @@ DEFAULT_TIME_LIMIT_S = 40.0
 METHODS = ("fast", "paper")
 # Sites times visits: the paper's formulation grows with the square of this.
 _MAX_COPIES = 1000
+# HiGHS drops a row that has a coefficient of 1e15 or more.
+_MAX_COEFFICIENT = 1e14
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,8 @@ def _formulate(problem: Problem) -> Formulation:
     if problem.sites * (problem.visits or 1) > _MAX_COPIES:
         cause = f"The paper's formulation takes at most {_MAX_COPIES:,} sites times visits."
         raise InputError(f"{cause} The fast method has no such limit.")
+    if max(problem.drain.max(), problem.toll.max()) > _MAX_COEFFICIENT:
+        raise InputError("The costs are too far apart for the solver. Check their units.")
     return Formulation(problem)
 
 

@@ -46,11 +46,8 @@ class Source:
         for override in overrides:
             self._apply(values, override)
         self.settings = self._validate(values)
-        if empty and not overrides:
-            cause = "it sets nothing. Give it [motes] and [sink], or name a built-in scenario."
-            raise InputError.at(self.name, None, cause)
         if empty:
-            log.warning("%s sets nothing: all but --set is the paper's field.", self.name)
+            log.warning("%s sets nothing, so it stands for the paper's field.", self.name)
 
     def error(self, key: str, cause: str, item: int = 0) -> InputError:
         """An error that points at the line, or the override, that set `key` or that item of it."""
