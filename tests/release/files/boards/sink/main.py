@@ -1,0 +1,4 @@
+# Written by roamsink flash.
+from roamsink_fw.board.app import main
+
+main()
