@@ -162,6 +162,19 @@ def test_after_kill_9_it_carries_on_and_counts_the_gap(cables, start, roamsink):
     assert [each.sequence for each, time in timed if time] == [0, 1, 4, 5, 7, 8, 20, 21]
 
 
+def test_logging_goes_on_when_nobody_reads_the_output(cables, start):
+    mote, (unread, output) = cables[0], os.pipe()
+    run = start(mote.path, stderr=output)
+    os.close(unread)
+    os.close(output)
+    # The gap makes it warn.
+    mote.send(record(1, 0) + record(1, 5))
+    run.wait_for_log("mote-1", record(1, 5))
+    mote.send(record(1, 6))
+    run.wait_for_log("mote-1", record(1, 6))
+    assert run.stop()["missing"] == 4
+
+
 def test_the_sink_is_shared_and_a_stuck_client_holds_nothing_up(cables, start):
     mote, sink = cables
     run = start(mote.path, sink.path, "--rotate-mb", 1)
