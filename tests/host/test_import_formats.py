@@ -168,6 +168,8 @@ def test_a_damaged_map_gives_finite_positions_or_a_message(tmp_path, content, da
         ('network Farm\n{\n  submodules:\n  a: Host { @display("p=1,2"); }\n}\n', "OMNeT++"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1\0\0", "Excel"),
         (b"\0\0\x27\x0a\0\0\0\0", "shapefile"),
+        ("name,geom\na,POINT (9 46)\nb,POINT (9 46.1)\n", "WKT"),
+        ('name,place\na,"46.0, 9.0"\nb,"46.1, 9.0"\n', "each position in one cell"),
         (zipped("motes.shp", ""), "motes.shp"),
     ],
     ids=lambda value: str(value)[:8],

@@ -47,6 +47,11 @@ def test_an_override_replaces_a_key_and_its_alternatives():
     assert (len(network.field.motes), len(network.field.sites), network.t_min_s) == (30, 6, 250_000)
 
 
+@pytest.mark.parametrize(("overrides", "size_kb"), [([], 512), (["sink.backlog_kb=4"], 4)])
+def test_the_size_of_the_sinks_backlog(overrides, size_kb):
+    assert load_scenario("demo", overrides).settings.sink.backlog_kb == size_kb
+
+
 def test_a_site_that_misses_motes_is_left_out_with_a_warning(tmp_path, caplog):
     (tmp_path / "sites.csv").write_text("site,x,y\nhall,0,0\nroof,900,0\n")
     assert load(tmp_path, '[sink]\nsites = "sites.csv"').network.field.sites.ids == ("hall",)
@@ -70,6 +75,9 @@ def test_a_site_that_misses_motes_is_left_out_with_a_warning(tmp_path, caplog):
         ("[motes]\npayload_bytes = 9000", "hold at most 2024"),
         ('motes.payload_bytes = 512\nradio.profile = "tr1000-pico"', "hold at most 72"),
         ('[radio]\nprofile = "sx1262-pico"\noptions = {tcxo = 0}', "Did you mean tcxo_mv?"),
+        ("[sink]\nbacklog_kb = 3", "line 2: sink.backlog_kb should be greater than or equal to 4"),
+        ("[sink]\nbacklog_kb = 1025", "sink.backlog_kb should be less than or equal to 1024"),
+        ("[sink]\nbacklog_kb = 4.5", "line 2: sink.backlog_kb should be a valid integer"),
         ("[motes]\nrate_bps = 0", "no mote sends anything"),
         ("[motes]\nrate_bps = 1e9", "more than its radio can send"),
         ("[motes]\nrange_m = 20", "A range_m of 21.06 would connect it"),

@@ -5,8 +5,9 @@ from __future__ import annotations
 import re
 
 _PART = r"(\d{1,3}(?:[.,]\d+)?)"
+_SECONDS = rf"{_PART} ?(?:[\"″”]|'')?"
 _ANGLE = re.compile(
-    rf"([NSEW-]?) ?{_PART} ?(?:[°º] ?(?:{_PART} ?['′’] ?(?:{_PART} ?(?:[\"″”]|'')?)?)?)? ?([NSEW]?)",
+    rf"([NSEW-]?) ?{_PART} ?(?:[°º] ?(?:{_PART} ?['′’] ?(?:{_SECONDS})?)?)? ?([NSEW]?)",
     re.IGNORECASE,
 )
 

@@ -169,8 +169,7 @@ class HeaderSearch:
                 raise InputError.at(self._path, number, cause)
         if first is None:
             cause = f"it has no rows of {' '.join(columns.bare)}."
-            hint = columns.how_to_name(columns.required[0]) if len(above) > 1 else ""
-            raise InputError.at(self._path, None, cause + hint)
+            raise InputError.at(self._path, None, cause)
         if chosen:
             numbered = [str(at + 1) for at in range(width)]
             if by_number and self._is_header(numbered):

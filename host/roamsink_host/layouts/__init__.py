@@ -68,4 +68,10 @@ def _read(survey: Survey, chosen: Chosen, sheet: str | None) -> Layout:
     if not chosen:
         unread.refuse_text(path, text)
     survey.check_size(len(re.findall(r"^[^#\d\n]*\d", text, re.MULTILINE)))
-    return table.read(survey, Table(path, COLUMNS, limits.MAX_LAYOUT_BYTES, text, chosen), chosen)
+    try:
+        found = Table(path, COLUMNS, limits.MAX_LAYOUT_BYTES, text, chosen)
+    except InputError:
+        if not chosen:
+            unread.refuse_joined_positions(path, text)
+        raise
+    return table.read(survey, found, chosen)

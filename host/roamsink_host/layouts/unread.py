@@ -34,6 +34,7 @@ _TEXT = [
         (r"^\$G[PN](GGA|RMC),", "an NMEA log", "Save the motes as GPX waypoints."),
     )
 ]
+_JOINED = re.compile(r'POINT ?Z? ?\( ?-?\d|"[(\[]?-?\d+\.\d+, ?-?\d+\.\d+[)\]]?"', re.IGNORECASE)
 _HEAD_CHARS = 20_000
 
 
@@ -51,6 +52,13 @@ def refuse_text(path: Path, text: str) -> None:
             raise _refusal(path, name, advice)
     if ".movements" in path.suffixes or _are_waypoints(head):
         raise _refusal(path, _BONNMOTION, _TO_NS2)
+
+
+def refuse_joined_positions(path: Path, text: str) -> None:
+    """For a table whose columns of coordinates were not found."""
+    if _JOINED.search(text[:_HEAD_CHARS]):
+        name = "a table with each position in one cell, as in WKT"
+        raise _refusal(path, name, "Give each coordinate its own column, or export GeoJSON.")
 
 
 def _are_waypoints(head: str) -> bool:

@@ -65,7 +65,7 @@ class Sink(Section):
     speed_mps: float = Field(default=10.0, ge=1e-3)
     move_limit_s: float | None = Field(default=None, gt=0, le=1e9)
     site_energy: Literal["site", "sentinel"] = "site"
-    backlog_kb: int | None = Field(default=None, ge=4, le=1024)
+    backlog_kb: int = Field(default=512, ge=4, le=1024)
 
 
 class Radio(Section):
