@@ -87,6 +87,13 @@ def test_each_reading_that_is_not_in_the_export_has_a_reason(tmp_path, roamsink)
     ]
 
 
+def test_only_what_a_full_sink_forgot_is_put_down_to_its_backlog(tmp_path):
+    lines = [got(0, 0, b"1"), record(SINK, 1, "full", "forgetting"), got(9, 4, b"1")]
+    (tmp_path / "sink.log").write_bytes(b"".join([*lines, got(10, 6, b"1")]))
+    exported = export_readings(tmp_path / "sink.log", tmp_path / "r.csv")
+    assert exported.dropped == {"backlog_full": 3, "no_record": 1}
+
+
 def test_bad_input_overwrites_nothing(tmp_path):
     log, notes = tmp_path / "sink.log", tmp_path / "notes.txt"
     log.write_bytes(got(0, 0, b"1"))

@@ -112,8 +112,12 @@ def test_no_reading_is_lost_unnamed_to_a_new_board_a_stopped_collect_or_a_reboot
     options = ("--out", "bed", "--speed", 2000, "--micropython", micropython)
     with running(tmp_path, "testbed", *options, *field):
         wait_for((tmp_path / "bed" / "testbed.json").exists, "the testbed")
-        assert roamsink(*flash, "--port", ports).returncode == 0
         sink, *motes = sorted(ports.iterdir())
+        assert roamsink(*flash, "--port", sink).returncode == 0
+        # So small a backlog would fill before the sink had learnt that its host confirms.
+        with running(tmp_path, "collect", sink, "--out", "trace"):
+            wait_for((backlog / "confirming-host").exists, "a confirmation")
+        assert roamsink(*flash, *(f"--port={each}" for each in motes)).returncode == 0
         collecting(b" got 2 ", 10, sink, *motes)
 
         motes.pop(1).unlink()

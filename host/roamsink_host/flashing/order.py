@@ -16,11 +16,9 @@ from ..errors import InputError
 from ..missions import check_depth, mission_for
 from ..planner import Plan
 from ..scenario import Scenario
+from ..traces.records import BOOTS_PER_BOARD
 from . import image
 from .fleet import SINK, Fleet
-
-# A replacement board counts its boots on from a multiple of this.
-_BOOTS_PER_BOARD = 101
 
 
 def key_id(key: str) -> int:
@@ -80,7 +78,7 @@ class Order:
             "key": key,
             "key_id": key_id(key),
             "run": zlib.crc32(json.dumps([fleet.run, name, course]).encode()) >> 2,
-            "boots_before": _BOOTS_PER_BOARD * fleet.replaced.get(name, 0),
+            "boots_before": BOOTS_PER_BOARD * fleet.replaced.get(name, 0),
             "radio": {
                 **self.scenario.settings.radio.options,
                 "driver": self.scenario.network.profile.driver,
@@ -89,8 +87,7 @@ class Order:
         if name != SINK:
             values |= {"virtual_battery": self.virtual_battery, "own_sensor": bool(self.sensor)}
             return values
-        if backlog_kb := self.scenario.settings.sink.backlog_kb:
-            values["backlog_bytes"] = backlog_kb << 10
+        values["backlog_bytes"] = self.scenario.settings.sink.backlog_kb << 10
         if self.mission.source is not None:
             values["policy"] = f"policy:{self.mission.policy.rpartition(':')[2]}"
         return values

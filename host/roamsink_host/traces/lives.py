@@ -17,11 +17,11 @@ QUEUED = "queued"
 # The same, but the mote has since been rebooted or replaced.
 POWER_LOST = "power_lost"
 QUEUE_FULL = "queue_full"
-# Missing after the sink said that it had begun to forget records.
+# Among the records that a full sink forgot.
 BACKLOG_FULL = "backlog_full"
 NO_RECORD = "no_record"
 
-_UNKNOWN, _ARRIVED = 0, 1
+_UNKNOWN, _ARRIVED, _FORGOTTEN = 0, 1, 2
 _MOST_REASONS = 255
 # Boot counters travel in one byte. Forgetting old boots lets their numbers come round again.
 _BOOTS_KEPT = 128
@@ -40,8 +40,8 @@ class _Life:
         self.fates = bytearray()
         self.highest_arrived = -1
         self.reported_drops = 0
-        # Readings from this one on came after the sink had begun to forget.
-        self.forgotten_from: int | None = None
+        # Whether the sink has forgotten records since the highest arrived.
+        self.in_forgotten_stretch = False
         self.ended = False
 
     def index_of(self, sequence: int) -> int:
@@ -57,8 +57,6 @@ class _Life:
             self.first = sequence
             if self.highest_arrived >= 0:
                 self.highest_arrived -= index
-            if self.forgotten_from is not None:
-                self.forgotten_from -= index
             return 0
         self.fates.extend(bytes(max(0, index + 1 - len(self.fates))))
         return index
@@ -93,7 +91,7 @@ class MoteReadings:
     def __init__(self) -> None:
         self._lives: dict[int, list[_Life]] = {}
         self._own, self._sinks = _View(self._lives), _View(self._lives)
-        self._reasons = ["", ""]
+        self._reasons = ["", "", BACKLOG_FULL]
         # The newest reading that has arrived was made by then.
         self._newest: SinkTime = (-1, 0)
         self.arrived = 0
@@ -122,10 +120,9 @@ class MoteReadings:
         life = self._sinks.life(boot & 0xFF)
         life.reported_drops = max(life.reported_drops, dropped)
 
-    def on_sink_forgetting(self) -> None:
+    def on_sink_forgot(self) -> None:
         for lives in self._lives.values():
-            if lives[-1].forgotten_from is None:
-                lives[-1].forgotten_from = lives[-1].highest_arrived + 1
+            lives[-1].in_forgotten_stretch = True
 
     def on_arrived(self, boot: int, sequence: int, at: SinkTime, age_s: int) -> bool:
         """False if this is a copy of one that has arrived before."""
@@ -146,6 +143,9 @@ class MoteReadings:
         if life.fates[index] == _ARRIVED:
             return False
         life.fates[index] = _ARRIVED
+        if life.in_forgotten_stretch:
+            life.in_forgotten_stretch, skipped = False, slice(life.highest_arrived + 1, index)
+            life.fates[skipped] = bytes(fate or _FORGOTTEN for fate in life.fates[skipped])
         life.highest_arrived = max(life.highest_arrived, index)
         self.arrived += 1
         return True
@@ -170,8 +170,6 @@ class MoteReadings:
                 yield index, self._reasons[fate]
             elif index > life.highest_arrived:
                 yield index, POWER_LOST if life.ended else QUEUED
-            elif life.forgotten_from is not None and index >= life.forgotten_from:
-                yield index, BACKLOG_FULL
             else:
                 yield index, QUEUE_FULL if reported > 0 else NO_RECORD
                 reported -= 1

@@ -98,6 +98,7 @@ class _Rows:
         self._field: bytes | None = None
         # The sink's boots, in the order that the trace has them.
         self._sink_boots: dict[int, int] = {}
+        self._sink_forgets, self._sink_next = False, (0, 0)
         self.ids: dict[int, str] = {}
         self.motes: dict[int, MoteReadings] = defaultdict(MoteReadings)
         self.readings = 0
@@ -119,6 +120,8 @@ class _Rows:
                     "Give the scenario, and any --set, that the trace was made with."
                 )
                 raise InputError.at(reader.path, None, cause)
+            if record.address == frames.SINK:
+                self._note_forgotten(record)
             try:
                 if record.kind != trace.GOT:
                     self._follow(record)
@@ -147,9 +150,15 @@ class _Rows:
             self.motes[origin].on_dropped(boot, sequence, fields[0].decode(), in_own_log)
         elif kind == trace.REPORT and (dropped := reported_troubles(record)[0]):
             self.motes[int(fields[0])].on_report(int(fields[1]), dropped)
-        elif kind == trace.FULL and fields == [b"forgetting"]:
+        elif kind == trace.FULL:
+            self._sink_forgets = fields == [b"forgetting"]
+
+    def _note_forgotten(self, record: Record) -> None:
+        """A break in the numbering of a sink that has said that it is full."""
+        if self._sink_forgets and (record.boot, record.sequence) != self._sink_next:
             for mote in self.motes.values():
-                mote.on_sink_forgetting()
+                mote.on_sink_forgot()
+        self._sink_next = (record.boot, record.sequence + 1)
 
     def _row(self, record: Record, time_utc: str | None) -> tuple[object, ...] | None:
         origin, boot, sequence, hops, age_ms, size_bytes = map(int, record.fields[:6])

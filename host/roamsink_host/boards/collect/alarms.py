@@ -21,7 +21,7 @@ class Alarms:
 
     def __init__(self) -> None:
         self._told: Counter[object] = Counter()
-        self._drops: Counter[str] = Counter()
+        self._counts: Counter[object] = Counter()
 
     def raised_by(self, record: Record) -> list[str]:
         try:
@@ -32,7 +32,9 @@ class Alarms:
     def _raised_by(self, record: Record) -> list[str]:
         fields, alarms = record.fields, []
         if record.kind == trace.FULL:
-            alarms.append(_FULL[fields[0]])
+            self._counts[fields[0]] += 1
+            if self._is_due(fields[0], self._counts[fields[0]]):
+                alarms.append(_FULL[fields[0]])
         elif record.kind == trace.UNVERIFIED:
             count, source = int(fields[0]), board_name(int(fields[1]))
             if self._is_due(record.boot, count):
@@ -40,9 +42,9 @@ class Alarms:
                 alarms.append(f"{what} {_TWO_KEYS}")
         elif record.kind == trace.DROP:
             reason = fields[0].decode()
-            self._drops[reason] += 1
-            if self._is_due(reason, self._drops[reason]):
-                alarms.append(f"has dropped {self._drops[reason]:,} reading(s) as {reason}.")
+            self._counts[reason] += 1
+            if self._is_due(reason, self._counts[reason]):
+                alarms.append(f"has dropped {self._counts[reason]:,} reading(s) as {reason}.")
         elif record.kind == trace.REPORT:
             mote, (dropped, unverified) = board_name(int(fields[0])), reported_troubles(record)
             if self._is_due((mote, fields[1], "dropped"), dropped):

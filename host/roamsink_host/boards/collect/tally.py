@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from roamsink_fw.core import trace
 
-from ...traces.records import Record
+from ...traces.records import BOOTS_PER_BOARD, Record
 
 GAPS_KEPT = 100
 
@@ -51,7 +51,8 @@ class Tally:
             expected = record.sequence
         # A board whose flash was erased may come back with the same boot counter.
         elif record.boot != self.boot or (record.kind == trace.BOOT and record.sequence == 0):
-            self.reboots += max(1, record.boot - self.boot)
+            replaced = record.boot // BOOTS_PER_BOARD > self.boot // BOOTS_PER_BOARD
+            self.reboots += 1 if replaced else max(1, record.boot - self.boot)
             news.append(f"rebooted (boot {record.boot}).")
             expected = self.unverified_in_boot = 0
         elif record.sequence < expected:
