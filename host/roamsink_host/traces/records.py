@@ -16,9 +16,9 @@ from ..files.text import explained
 from .folder import raw_files, size_bytes
 from .times import HostTimes
 
-# Longer than any record: a 2 kB reading takes 4 kB in hex.
 # A replacement board counts its boots on from a multiple of this.
 BOOTS_PER_BOARD = 101
+# Longer than any record: a 2 kB reading takes 4 kB in hex.
 MAX_LINE_BYTES = 16_384
 
 _CHUNK_BYTES = 1 << 20
