@@ -110,6 +110,18 @@ def test_a_rover_parked_between_moves_stays_until_it_is_handed_back(sink, px4, c
     assert outcomes(journey) == ["arrived", "refused", "refused", "arrived"]
 
 
+@pytest.mark.parametrize("handed_over", [False, True])
+def test_before_the_first_move_only_the_first_hold_is_a_handover(sink, mock, handed_over):
+    if not handed_over:
+        mock.take_over()
+    with driving(sink.port, mock):
+        until(lambda: mock.commands)
+        for switch in (mock.take_over, mock.pause):
+            switch()
+            let_drive_hear()
+        assert move(sink, 2, 0, 1) == (0 if handed_over else 1)
+
+
 def test_a_hold_that_no_heartbeat_has_shown_yet_is_respected(sink, mock, monkeypatch):
     with driving(sink.port, mock):
         assert move(sink, 2, 0, 1) == 1
@@ -195,6 +207,24 @@ def test_the_sink_is_told_when_the_rover_is_not_where_it_says(sink, mock, monkey
         sink.heard.clear()
         assert move(sink, 4, 2, 3) == 3 and ("at", UNASKED, NO_SITE) not in sink.heard
     assert outcomes(journey) == ["arrived"]
+
+
+def test_a_sink_that_leaves_a_site_where_the_rover_is_not_gets_a_warning(sink, mock, caplog):
+    with driving(sink.port, mock):
+        assert move(sink, 2, 3, 1) == 1
+        assert move(sink, 4, 1, 0) == 0
+    wrong = f"The sink has logged site {SITES.ids[3]}, but the rover is at site {SITES.ids[0]}."
+    assert caplog.messages == [wrong]
+
+
+def test_a_sink_that_cannot_be_corrected_gets_a_warning(sink, mock, monkeypatch, caplog):
+    monkeypatch.setattr(dialogue, "_REPEAT_UNASKED_S", 0.001, raising=False)
+    monkeypatch.setattr(dialogue, "_MOST_UNHEEDED", 5, raising=False)
+    with driving(sink.port, mock):
+        sink.log("arrive", 1, 3)
+        until(lambda: "flash it again" in caplog.text)
+        assert move(sink, 2, 3, 1) == 1
+    assert caplog.text.count("flash it again") == 1
 
 
 def test_a_static_sink_can_be_taken_to_the_fields_centre(sink, mock):

@@ -1,7 +1,7 @@
 """Whether a rover is ours to command, or an operator or a failsafe has taken it.
 
-ArduPilot drives in Guided and stands in Hold. A Hold is ours only if we found the rover in it at
-the start, or ordered it. PX4 does both in Hold, so a pause changes no mode. It shows as another
+ArduPilot drives in Guided and stands in Hold. A Hold is ours only if the rover was handed over
+in it, or we ordered it. PX4 does both in Hold, so a pause changes no mode. It shows as another
 target, as an answer to another ground station, or only as a standstill.
 """
 
@@ -105,8 +105,9 @@ class Control:
             self._taken = "a failsafe stopped the vehicle"
         if new.guided:
             self._lag_until_s = -math.inf
-        # Before the first move, going from Manual to Hold is how an operator sets it up.
-        in_other_hands = not new.available and self._set_off_s > -math.inf
+        # Going from Manual to Hold is how an operator sets it up, unless it was ours already.
+        was_ours = self._set_off_s > -math.inf or (old.armed and old.available)
+        in_other_hands = was_ours and not new.available
         left_hold = new.guided and new.heard_s > self._held_s + _LAG_S
         if new.failsafe or in_other_hands or left_hold:
             self.owns_hold = False

@@ -15,6 +15,8 @@ _REPEAT_S = 0.5
 _REPEAT_UNASKED_S = 2.0
 # A sink that is waiting for a move says so within this time, and then need not be asked.
 _ASK_AFTER_S = 5.0
+# Two minutes of them. A sink that is announcing its departure answers none for a while.
+_MOST_UNHEEDED = 60
 
 
 class Request(NamedTuple):
@@ -44,6 +46,12 @@ class Dialogue:
         self._ask_s: float | None = None
         self._asked = False
         self._correct_s = 0.0
+        self._unheeded = 0
+
+    @property
+    def is_unheeded(self) -> bool:
+        """Whether the sink ignores what it is told between moves, as older firmware does."""
+        return self._unheeded >= _MOST_UNHEEDED
 
     def hear(self, record: Record) -> None:
         words = [field.decode(errors="replace") for field in record.fields]
@@ -54,11 +62,11 @@ class Dialogue:
             self.ask_again()
         elif record.kind == trace.GO and len(numbers) == 3:
             self._check(words[3] if len(words) > 3 else "none")
-            self._wants_answer = False
+            self._wants_answer, self._unheeded = False, 0
             self._on_go(Request(numbers[0], numbers[1], numbers[2], words[4:5] == [ANY_LENGTH]))
         elif record.kind == trace.ARRIVE and len(numbers) >= 2:
             epoch, site = numbers[:2]
-            self.logged_site = site
+            self.logged_site, self._unheeded = site, 0
             self._wants_answer &= not self._asked
             if site == self.unconfirmed and newer(epoch, self._epoch):
                 self.unconfirmed = None
@@ -74,15 +82,14 @@ class Dialogue:
 
     def between_moves(self, now_s: float, site: int | None) -> None:
         """Learn where the sink takes itself to be, and correct it if it is at another `site`."""
-        number = unasked_number(self._fingerprint)
         if self._ask_s is None:
             self._ask_s = now_s + _ASK_AFTER_S
-        if site not in (None, self.logged_site) and now_s >= self._correct_s:
+        if site is not None and site != self.logged_site and now_s >= self._correct_s:
             self._correct_s = now_s + _REPEAT_UNASKED_S
-            self._send(f"at {number} {site}")
+            self._send_unasked(site)
         if self._wants_answer and now_s >= self._ask_s:
             self._ask_s, self._asked = now_s + _REPEAT_UNASKED_S, True
-            self._send(f"at {number} {WHICH_SITE}")
+            self._send_unasked(WHICH_SITE)
 
     def set_off(self) -> None:
         self._moving = True
@@ -90,6 +97,10 @@ class Dialogue:
 
     def end(self, site: int) -> None:
         self.unconfirmed, self.request, self._moving, self._repeat_s = site, None, False, 0.0
+
+    def _send_unasked(self, site: int) -> None:
+        self._unheeded += 1
+        self._send(f"at {unasked_number(self._fingerprint)} {site}")
 
     def _check(self, fingerprint: str) -> None:
         if fingerprint != self._fingerprint:

@@ -158,6 +158,7 @@ class _Driver:
         self._stop_in_doubt = False
         self._was_ready = False
         self._warned_of_site = False
+        self._warned_of_silence = False
 
     def run(self, duration_s: float) -> Journey:
         self._until_s = time.monotonic() + duration_s
@@ -209,6 +210,12 @@ class _Driver:
             site = self._carrier.locate(logged)
             self._warn_if_misplaced(logged, site)
         self._dialogue.between_moves(time.monotonic(), site)
+        if self._dialogue.is_unheeded and not self._warned_of_silence:
+            self._warned_of_silence = True
+            log.warning(
+                "The sink does not answer between moves, so the site that it logs may be wrong. "
+                "If it is connected, its firmware is older than `drive`: flash it again."
+            )
 
     def _warn_if_misplaced(self, logged: int, site: int | None) -> None:
         if site is None or logged in (site, frames.NO_SITE):
@@ -216,7 +223,7 @@ class _Driver:
         elif not self._warned_of_site:
             self._warned_of_site = True
             names = (site_name(self._sites, logged), site_name(self._sites, site))
-            log.warning("The sink has logged %s, but the rover is at %s. Telling it so.", *names)
+            log.warning("The sink has logged %s, but the rover is at %s.", *names)
 
     def _move(self, request: Request) -> None:
         self._say(f"The sink asks to go to {site_name(self._sites, request.next_site)}.")
@@ -239,6 +246,9 @@ class _Driver:
                 raise Refused(lacking)
             self._tick()
         self._carrier.check()
+        if not self._may_have_left:
+            # The sink may ask before it could be corrected, and its last stay is then mislogged.
+            self._warn_if_misplaced(request.site, self._carrier.locate(request.site))
         length_m = self._leg_length_m(site, request)
         limit_s = self._timeout_s or self._usual_limit_s(length_m, request)
         # Before the command, since a vehicle may obey one that it fails to acknowledge.
@@ -297,7 +307,7 @@ class _Driver:
     def _end(self, request: Request, site: int, outcome: Outcome, reason: str | None) -> None:
         self._dialogue.end(site)
         self._dialogue.poll(time.monotonic())
-        self._may_have_left = False
+        self._may_have_left = self._warned_of_site = False
         ids = [
             self._sites.ids[row] if row < len(self._sites) else None
             for row in (request.site, request.next_site, site)
