@@ -20,11 +20,12 @@ from roamsink_host.errors import InputError, RoamsinkError
 from roamsink_host.flashing.key import network_key
 from roamsink_host.planner import export_model, pose
 from roamsink_host.planner.saved import read_plan
-from roamsink_host.runs import in_parallel
 from roamsink_host.scenario import load_scenario
 from roamsink_host.stress import stress
 from roamsink_host.sweep import sweep
 from roamsink_host.traces.measure import measure_costs
+
+from .cables import PATIENCE_S, Cable, Collecting, record, records
 
 resource = pytest.importorskip("resource")
 fcntl = pytest.importorskip("fcntl")
@@ -43,6 +44,16 @@ POLICY = """
 from roamsink_fw.core.policies import BY_NAME
 class Mine(BY_NAME["rm"]):
     pass
+"""
+# Ends the worker that runs it, as the system does when memory runs out.
+FATAL_POLICY = f"""
+import os, signal
+from roamsink_fw.core.policies import BY_NAME
+class Fatal(BY_NAME["rm"]):
+    def __init__(self, *arguments):
+        if os.getpid() != {os.getpid()}:
+            signal.raise_signal(signal.SIGKILL)
+        super().__init__(*arguments)
 """
 BRIEFLY = "emulate s.toml --duration 10"
 
@@ -110,6 +121,15 @@ def test_no_command_replaces_an_input_or_its_own_output(scenario, tmp_path, comm
     before = contents(tmp_path)
     with pytest.raises(InputError, match=r"one of the inputs|two outputs|among a trace's logs"):
         run(command)
+    assert contents(tmp_path) == before
+
+
+def test_a_report_replaces_no_part_of_its_comparison(scenario, tmp_path):
+    compare(scenario, ["static"], engine="model", seeds=1).write(tmp_path / "o")
+    before = contents(tmp_path)
+    for name in ("comparison.json", "history.json", "results.csv"):
+        with pytest.raises(InputError, match="one of the inputs"):
+            run(f"report o --out o/{name}")
     assert contents(tmp_path) == before
 
 
@@ -225,9 +245,11 @@ def test_stress_leaves_no_scene_of_an_earlier_run(scenario, tmp_path):
     assert not (tmp_path / "t" / "scene.json").exists()
 
 
-def test_a_killed_worker_is_a_message():
-    with pytest.raises(RoamsinkError, match="worker was killed"):
-        in_parallel([partial(signal.raise_signal, signal.SIGKILL)], 1, lambda share: None)
+def test_a_killed_worker_is_a_message(scenario, tmp_path):
+    (tmp_path / "fatal.py").write_text(FATAL_POLICY)
+    with pytest.raises(RoamsinkError, match="worker was killed") as raised:
+        compare(scenario, ["fatal.py:Fatal"], engine="model", seeds=2, jobs=2)
+    assert raised.value.exit_status == 1
 
 
 def status_of(command, **streams):
@@ -242,6 +264,26 @@ def test_a_command_finishes_though_both_its_pipes_are_closed(scenario, tmp_path)
     status = status_of("costs s.toml --trace t --out new.csv", stdout=writer, stderr=writer)
     os.close(writer)
     assert status == 0 and (tmp_path / "new.csv").exists()
+
+
+def test_collect_keeps_logging_when_its_pipes_close(tmp_path):
+    cable = Cable(tmp_path / "tty")
+    collecting = Collecting(tmp_path / "t", cable.path, stderr=subprocess.PIPE)
+    process = collecting.process
+    try:
+        process.stdout.close()
+        process.stderr.close()
+        # Each gap brings a warning, which has nowhere to go.
+        for sequence in (0, 10, 20):
+            cable.send(records(1, [sequence, sequence + 2]))
+            collecting.wait_for_log("mote-1", record(1, sequence + 2))
+        process.send_signal(signal.SIGINT)
+        assert process.wait(PATIENCE_S) == 0
+    finally:
+        process.kill()
+        process.wait()
+        cable.unplug()
+    assert collecting.raw("mote-1") == records(1, [0, 2, 10, 12, 20, 22])
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")

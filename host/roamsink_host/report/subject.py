@@ -136,7 +136,7 @@ def _comparison(path: Path) -> Subject:
         stories=stories.runs if stories else [],
         settings=saved.scenario,
         provenance=saved.provenance,
-        inputs=[path, history],
+        inputs=[path, history, path.with_name("results.csv")],
         notes=notes,
     )
 
