@@ -266,6 +266,13 @@ def test_a_command_finishes_though_both_its_pipes_are_closed(scenario, tmp_path)
     assert status == 0 and (tmp_path / "new.csv").exists()
 
 
+def test_a_command_finishes_though_it_starts_with_no_error_stream(scenario, tmp_path):
+    words = [sys.executable, "-m", "roamsink_host", "costs", "s.toml", "--trace", "t"]
+    command = ["sh", "-c", '"$@" --out new.csv --json 2>&-', "sh", *words]
+    printed = subprocess.run(command, timeout=300, stdout=subprocess.PIPE, check=True).stdout
+    assert json.loads(printed)["motes"] == 6 and (tmp_path / "new.csv").exists()
+
+
 def test_collect_keeps_logging_when_its_pipes_close(tmp_path):
     cable = Cable(tmp_path / "tty")
     collecting = Collecting(tmp_path / "t", cable.path, stderr=subprocess.PIPE)

@@ -70,6 +70,12 @@ def test_a_plan_or_an_ending_for_another_radio_is_refused(made):
             read(other, made / name)
 
 
+def test_a_version_that_is_text_is_not_called_newer(made, tmp_path):
+    write_json(tmp_path / "p.json", json.loads((made / "p.json").read_text()) | {"version": "1"})
+    with pytest.raises(InputError, match='whole number such as 1, not "1"'):
+        read_plan(scenario(), tmp_path / "p.json")
+
+
 def test_intended_changes_stay_possible(made, tmp_path, caplog):
     (tmp_path / "own.toml").write_text('base = "tr1000-pico"\ntx_w = 0.0296\nrx_w = 0.025\n')
     own = scenario(f"radio.profile={tmp_path / 'own.toml'}")

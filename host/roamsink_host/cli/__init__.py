@@ -99,7 +99,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Ids are any text, and a terminal may know only ASCII.
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.stdout, sys.stderr = (stream and Outlet(stream) for stream in (sys.stdout, sys.stderr))
+    sys.stdout, sys.stderr = Outlet(sys.stdout), Outlet(sys.stderr)
     try:
         try:
             app(prog_name="roamsink")

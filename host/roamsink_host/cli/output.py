@@ -20,8 +20,9 @@ _PLAIN_PROGRESS_S = 5
 class Outlet:
     """A standard stream whose reader may leave, as `head` does. The work goes on without it."""
 
-    def __init__(self, stream: TextIO) -> None:
-        self._stream = stream
+    def __init__(self, stream: TextIO | None) -> None:
+        # Python gives None for a stream that was closed from the start, as by `2>&-`.
+        self._stream = stream or open(os.devnull, "w", errors="replace")  # noqa: SIM115
 
     def write(self, text: str) -> int:
         with self._surviving():
