@@ -17,7 +17,7 @@ from ..files.tables import csv_text
 from ..files.text import drafting, refuse_to_overwrite, replacing
 from ..runs import Progress, quiet
 from ..scenario import Scenario
-from . import figures, tables
+from . import figures, glossary, tables
 from .story import FULL, NONE, Story
 from .subject import Subject, read_subject
 
@@ -46,7 +46,7 @@ def write_report(
     path, out = Path(path), Path(out)
     subject = read_subject(path, scenario, partial(progress, "reading"))
     refuse_to_overwrite(out, *subject.inputs)
-    parts = _Parts(None if exports is None else Path(exports))
+    parts = _Parts(None if exports is None else Path(exports), subject.inputs)
     with figures.styled():
         lifetimes = parts.add(tables.lifetimes(subject), figures.lifetimes(subject))
         latency = parts.add(tables.latency(subject.stories), figures.latency(subject))
@@ -70,6 +70,8 @@ def write_report(
         rows_shown=_ROWS_SHOWN,
         ramp=figures.RAMP,
         map=_map_data(subject),
+        policies=glossary.policies(subject),
+        terms=glossary.terms(subject),
         settings=_toml(subject.settings),
     )
     with replacing(out) as file:
@@ -78,13 +80,15 @@ def write_report(
 
 
 class _Parts:
-    def __init__(self, folder: Path | None) -> None:
+    def __init__(self, folder: Path | None, inputs: list[Path]) -> None:
         self.folder = folder
+        self._inputs = inputs
         self.files: list[Path] = []
 
     def _save(self, name: str, data: bytes) -> None:
         if self.folder is not None:
             self.files.append(self.folder / name)
+            refuse_to_overwrite(self.files[-1], *self._inputs)
             with drafting(self.files[-1]) as draft:
                 draft.write_bytes(data)
 

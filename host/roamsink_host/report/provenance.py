@@ -8,7 +8,17 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
+from pydantic import Field
+
 from ..scenario import Scenario
+from .scene import Stored, scenario_digest
+
+
+class Provenance(Stored):
+    command: str | None = None
+    sha256: dict[str, str] = Field(default_factory=dict)
+    versions: dict[str, str] = Field(default_factory=dict)
+    scenario_sha256: str | None = None
 
 
 def versions() -> dict[str, str]:
@@ -22,5 +32,12 @@ def provenance(command: str, scenario: Scenario, flags: Mapping[str, object]) ->
         if value is True:
             words.append(f"--{name}")
         elif value is not None and value is not False:
-            words += [f"--{name}", str(value)]
-    return {"command": shlex.join(words), "sha256": dict(scenario.inputs), "versions": versions()}
+            # The same words for 40 from Python as for 40.0 from the command line.
+            whole = isinstance(value, float) and value.is_integer()
+            words += [f"--{name}", f"{value:.0f}" if whole else str(value)]
+    return Provenance(
+        command=shlex.join(words),
+        sha256=dict(scenario.inputs),
+        versions=versions(),
+        scenario_sha256=scenario_digest(scenario),
+    ).model_dump()

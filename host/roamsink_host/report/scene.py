@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -49,10 +50,17 @@ def require(holds: bool, what: str) -> None:
         raise ValueError(what)
 
 
+def scenario_digest(scenario: Scenario) -> str:
+    """Of its settings and files. A scene and the results that it belongs to both carry it."""
+    facts = [scenario.settings.model_dump_json(), *scenario.inputs.values()]
+    return hashlib.sha256("\n".join(facts).encode()).hexdigest()
+
+
 class Scene(Stored):
     version: int = VERSION
     name: str
     fingerprint: str
+    scenario_sha256: str | None = None
     motes: list[str]
     addresses: list[int]
     motes_xy_m: list[tuple[float, float]]
@@ -89,6 +97,7 @@ class Scene(Stored):
         return cls(
             name=scenario.name,
             fingerprint=provision.fingerprint(field),
+            scenario_sha256=scenario_digest(scenario),
             motes=list(field.motes.ids),
             addresses=provision.addresses(field),
             motes_xy_m=field.motes.xyz_m[:, :2].round(3).tolist(),

@@ -19,7 +19,9 @@ from ..traces.folder import MANIFEST, read_manifest
 from ..traces.records import Reader
 from ..verdict import PAYING_GAIN, Verdict
 from ..words import delivered_share, span, title_of
-from .provenance import versions
+from .belonging import flat, own_scene
+from .provenance import Provenance, versions
+from .repeat import Repeat, repeat
 from .replay import Replay
 from .scene import HISTORY, SCENE, Scene, Stored, load
 from .story import Stories, Story
@@ -50,12 +52,6 @@ class Lifetime(Stored):
         return self.name or title_of(self.policy, self.routing)
 
 
-class Provenance(Stored):
-    command: str | None = None
-    sha256: dict[str, str] = Field(default_factory=dict)
-    versions: dict[str, str] = Field(default_factory=dict)
-
-
 class _Comparison(Stored):
     engine: str
     fast_forward: bool = False
@@ -66,6 +62,7 @@ class _Comparison(Stored):
     results: list[Lifetime]
     bounds: dict[str, float | None]
     verdict: Verdict | None = None
+    plan: dict[str, Any] | None = None
     scenario: dict[str, Any] = Field(default_factory=dict)
     provenance: Provenance = Provenance()
 
@@ -91,16 +88,21 @@ class Subject:
     inputs: list[Path]
     is_trace: bool = False
     notes: list[str] = field(default_factory=list)
+    # Each policy that the page names, with its routing.
+    policies: list[tuple[str, str]] = field(default_factory=list)
+    repeat: Repeat | None = None
 
 
 def read_subject(
     path: Path, scenario: Scenario | None, progress: Callable[[float], None] | None
 ) -> Subject:
     if (path / "comparison.json").is_file():
-        return _comparison(path / "comparison.json")
+        path /= "comparison.json"
     if path.name in (MANIFEST, SCENE, HISTORY, "results.csv") and path.is_file():
         return read_subject(path.parent, scenario, progress)
     if path.suffix.lower() == ".json" and path.is_file():
+        if scenario is not None:
+            log.warning("--scenario is ignored: a comparison holds its own.")
         return _comparison(path)
     return _trace(path, scenario, progress)
 
@@ -109,7 +111,8 @@ def _comparison(path: Path) -> Subject:
     saved, history = load(_Comparison, path), path.with_name(HISTORY)
     stories = load(Stories, history) if history.is_file() else None
     notes = [] if saved.verdict is None else str(saved.verdict).split("\n")
-    if stories is None or stories.lifetimes_s != [row.lifetime_s for row in saved.results]:
+    own = [row.lifetime_s for row in saved.results], saved.provenance.scenario_sha256
+    if stories is None or (stories.lifetimes_s, stories.scene.scenario_sha256) != own:
         stories = None
         notes.append(f"There is no map: it needs the {HISTORY} that `compare --out` saves too.")
         log.warning("%s", notes[-1])
@@ -125,6 +128,9 @@ def _comparison(path: Path) -> Subject:
         _FIXED_BOUND: saved.bounds.get("fixed_routing_s"),
         "Bound, any routing": saved.bounds.get("any_routing_s"),
     }
+    again = repeat(path, saved.provenance.command)
+    if saved.plan and saved.plan.get("status") == "time_limit":
+        again.notes.append("OPT may come out otherwise: its solver stopped at the time limit.")
     name = f"{stories.scene.name}: " if stories else ""
     return Subject(
         answer=_answer(saved.results),
@@ -138,6 +144,8 @@ def _comparison(path: Path) -> Subject:
         provenance=saved.provenance,
         inputs=[path, history],
         notes=notes,
+        policies=[(row.policy, row.routing) for row in saved.results],
+        repeat=again,
     )
 
 
@@ -168,7 +176,15 @@ def _trace(
     reader = Reader(path, progress)
     manifest = load(_Manifest, path / MANIFEST, {"source": "field", **read_manifest(path)})
     settings, made_by, scene, bounds_s = manifest.scenario, manifest.provenance, None, {}
+    notes = []
+    if manifest.source == "emulator" and manifest.result is None:
+        notes.append("The emulation was cut off, or is still running.")
     if scenario is not None:
+        if others := _other_settings(scenario, manifest.scenario):
+            notes.append(
+                f"The figures may not hold: the trace was made with another {some(others)} "
+                f"than {scenario.name} has."
+            )
         network = scenario.network
         scene = Scene.of(scenario, best_static_place(network)[1], links=True)
         bounds_s[_FIXED_BOUND] = fixed_routing_bound_s(
@@ -177,7 +193,9 @@ def _trace(
         settings = scenario.settings.model_dump(exclude_none=True)
         made_by = made_by.model_copy(update={"sha256": dict(scenario.inputs)})
     elif (path / SCENE).is_file():
-        scene = load(Scene, path / SCENE)
+        scene = own_scene(path / SCENE, made_by, settings)
+        if scene is None:
+            notes.append(f"{SCENE} is left out: {MANIFEST} does not show it to be this run's.")
     replay, result = Replay(reader, scene), manifest.result
     story = replay.story(
         result.title if result else "This trace",
@@ -186,9 +204,8 @@ def _trace(
     if not story.motes:
         raise InputError.at(path, None, "none of its records is from a mote, or about one.")
 
-    notes = []
     if scene is None:
-        notes.append("There is no map or energy: give --scenario, as the boards were flashed.")
+        notes.append("There is no map or energy: give the --scenario that the trace was made with.")
     if result is not None and result.fast_forward:
         notes.append("The run was fast-forwarded: its trace holds only a sample of the readings.")
     if not replay.has_sink:
@@ -197,12 +214,13 @@ def _trace(
         notes.append(f"Boards that the scenario lacks are left out: {some(strangers)}.")
     for note in notes:
         log.warning("%s", note)
-    lifetimes = []
+    lifetimes, policies = [], [(result.policy, result.routing)] if result else []
     if weakest := story.weakest(1):
         name = story.title if story.lifetime_s else f"{story.title}, projected"
         lifetime_s = story.lifetime_s or weakest[0].empty_s or None
         lifetimes.append(Lifetime(policy="", name=name, lifetime_s=lifetime_s))
     if scene is not None and scene.static_s:
+        policies.append(("static", "uniform"))
         lifetimes.append(
             Lifetime(policy="static", name="STATIC, analytic", lifetime_s=scene.static_s)
         )
@@ -220,7 +238,19 @@ def _trace(
         inputs=[*reader.files, path / MANIFEST, path / SCENE],
         is_trace=True,
         notes=notes,
+        policies=policies,
+        repeat=repeat(path, made_by.command, scenario),
     )
+
+
+def _other_settings(scenario: Scenario, recorded: dict[str, Any]) -> list[str]:
+    """The keys in which a scenario differs from an emulated trace's own."""
+    if not recorded:
+        return []
+    before, now = flat(recorded), flat(scenario.settings.model_dump(mode="json", exclude_none=True))
+    # A key that is newer than the trace is no difference while it has its default.
+    keys = before.keys() | flat(scenario.settings.model_dump(exclude_defaults=True)).keys()
+    return sorted(key for key in keys if before.get(key) != now.get(key))
 
 
 def _trace_answer(story: Story, replay: Replay) -> str:

@@ -5,7 +5,6 @@ const data = JSON.parse(byId("data").textContent);
 const chosen = () => Number(byId("run")?.value ?? 0);
 const MARGIN_PX = 22;
 const RECENT_MOVES = 4;
-const POINTING_PX = 18;
 
 for (const link of document.querySelectorAll("a.save")) {
   link.href = link.closest("figure").querySelector("img").src;
@@ -72,6 +71,7 @@ function build() {
     add("circle", { class: "mote", cx, cy, r: radius, "data-mote": data.motes[row] }),
   );
   view.sink = add("path", { class: "sink", d: "M0 -10 10 0 0 10 -10 0Z" });
+  view.ring = add("circle", { class: "ring", r: radius + 7 });
   const barM = 10 ** Math.floor(Math.log10(width / 3 / scale));
   add("path", { class: "site", d: `M8 ${height - 14}v6h${barM * scale}v-6` });
   add("text", { x: 14 + barM * scale, y: height - 7 }).textContent = `${barM} m`;
@@ -86,6 +86,7 @@ function draw(view) {
   const ends = unpack(run.routes[frame.routes]);
   const line = (points) => (points.length ? `M${points.join("L")}` : "");
   view.left = unpack(frame.left);
+  view.stops = stops;
   view.dots.forEach((dot, row) => dot.setAttribute("fill", colour(view.left[row])));
 
   const links = [];
@@ -100,7 +101,8 @@ function draw(view) {
   view.sink.setAttribute("transform", `translate(${view.places[site] ?? "-99 -99"})`);
 
   const least = view.left.reduce((a, b) => Math.min(a, b));
-  const facts = [`After ${span(frame.time_s)}`];
+  const ending = frame === run.frames.at(-1) ? ", the end of this run" : "";
+  const facts = [`After ${span(frame.time_s)}${ending}`];
   if (stops.length) facts.push(`sink at site ${data.places[site]}, ${stops.length - 1} moves so far`);
   if (least !== data.none) {
     facts.push(`weakest mote ${data.motes[view.left.indexOf(least)]}, ${percent(least)} left`);
@@ -111,37 +113,27 @@ function draw(view) {
 
 const percent = (left) => `${((100 * left) / data.full).toFixed(1)} %`;
 
-function describe(view, row) {
-  const left = view.left[row];
-  const leftJ = ((data.battery_j[row] * left) / data.full).toPrecision(3);
-  const energy = left === data.none ? "no meter" : `${Number(leftJ)} J left (${percent(left)})`;
-  return `Mote ${data.motes[row]}: ${energy}`;
-}
-
-// Motes may be stacked, so everything at the nearest point is named.
-function point(view, event) {
-  const box = byId("map").getBoundingClientRect();
-  const [x, y] = [event.clientX - box.left, event.clientY - box.top];
-  const away = (points) => points.map((each) => Math.hypot(each[0] - x, each[1] - y));
-  const [motes, places] = [away(view.motes), away(view.places)];
-  const least = [...motes, ...places].reduce((a, b) => Math.min(a, b));
-  const near = (each) => each.flatMap((px, row) => (px <= least + 3 ? [row] : []));
-  const lines = [
-    ...near(motes).slice(0, 8).map((row) => describe(view, row)),
-    ...near(places).map((row) => `Site ${data.places[row]}`),
-  ];
-  const tooltip = byId("tooltip");
-  tooltip.hidden = least > POINTING_PX;
-  tooltip.textContent = lines.join("\n");
-  tooltip.style.left = "0";
-  tooltip.style.left = `${Math.max(0, Math.min(x + 12, box.width - tooltip.offsetWidth - 1))}px`;
-  tooltip.style.top = `${y > 60 ? y - tooltip.offsetHeight - 12 : y + 18}px`;
+function nearestFrame(frames, timeS) {
+  const awayS = frames.map((frame) => Math.abs(frame.time_s - timeS));
+  return awayS.lastIndexOf(Math.min(...awayS));
 }
 
 function start() {
   const slider = byId("time");
+  const frames = () => data.runs[chosen()].frames;
   let view = build();
   let player = null;
+  // The time that the reader chose. It outlasts a look at a run that ended sooner.
+  let wantedS = frames().at(-1).time_s;
+  const showPicked = startPicking(() => view);
+  const redraw = () => {
+    draw(view);
+    showPicked();
+  };
+  const moveInTime = () => {
+    wantedS = frames()[slider.value].time_s;
+    redraw();
+  };
   const stop = () => {
     clearInterval(player);
     player = null;
@@ -151,30 +143,26 @@ function start() {
     for (const part of document.querySelectorAll("[data-run]")) {
       part.hidden = Number(part.dataset.run) !== chosen();
     }
-    slider.max = data.runs[chosen()].frames.length - 1;
-    slider.value = slider.max;
-    draw(view);
+    slider.max = frames().length - 1;
+    slider.value = nearestFrame(frames(), wantedS);
+    redraw();
   };
   byId("run")?.addEventListener("change", choose);
-  for (const id of ["time", "routes", "trail"]) byId(id).addEventListener("input", () => draw(view));
-  for (const kind of ["pointermove", "pointerdown"]) {
-    byId("map").addEventListener(kind, (event) => point(view, event));
-  }
-  byId("map").addEventListener("pointerleave", (event) => {
-    if (event.pointerType === "mouse") byId("tooltip").hidden = true;
-  });
+  slider.addEventListener("input", moveInTime);
+  for (const id of ["routes", "trail"]) byId(id).addEventListener("input", redraw);
   byId("play").addEventListener("click", () => {
     if (player !== null) return stop();
     if (slider.value === slider.max) slider.value = 0;
     byId("play").textContent = "Pause";
     player = setInterval(() => {
       slider.stepUp();
-      draw(view);
+      moveInTime();
       if (slider.value === slider.max) stop();
     }, 150);
   });
-  addEventListener("resize", () => draw((view = build())));
+  addEventListener("resize", () => {
+    view = build();
+    redraw();
+  });
   choose();
 }
-
-if (data) start();

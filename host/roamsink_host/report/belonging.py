@@ -1,0 +1,50 @@
+"""Whether the scene.json in a trace's folder was saved with that trace.
+
+A run that is cut off can leave an earlier run's scene, with other batteries or another radio.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from roamsink_sim.profiles import PROFILES
+
+from .provenance import Provenance
+from .repeat import command_words
+from .scene import Scene, load
+
+
+def own_scene(path: Path, made_by: Provenance, settings: Mapping[str, Any]) -> Scene | None:
+    """The scene at `path`, if the trace's description vouches for it."""
+    run = command_words(made_by.command)
+    if not run:
+        return None
+    scene = load(Scene, path)
+    if scene.scenario_sha256 or made_by.scenario_sha256:
+        return scene if scene.scenario_sha256 == made_by.scenario_sha256 else None
+    # Older files have no digest, and are compared in what both of them state.
+    return scene if scene.name == run[2] and _agrees(scene, flat(settings)) else None
+
+
+def _agrees(scene: Scene, settings: Mapping[str, Any]) -> bool:
+    physical = settings.get("radio.ledger") == "physical"
+    if physical != (scene.floor_w > 0):
+        return False
+    # A layout may give each mote a battery of its own.
+    energy_j = None if "motes.layout" in settings else settings.get("motes.energy_j")
+    if energy_j is not None and any(each != energy_j for each in scene.battery_j):
+        return False
+    profile = PROFILES.get(str(settings.get("radio.profile")).lower())
+    if profile is None:
+        return True
+    sending_w = profile.awake_w + profile.tx_w if physical else profile.charged_tx_w
+    return math.isclose(scene.tx_w + scene.floor_w, sending_w, rel_tol=0.05)
+
+
+def flat(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A scenario's settings by their dotted keys."""
+    sections = {name: each for name, each in settings.items() if isinstance(each, dict)}
+    return {f"{name}.{key}": each for name in sections for key, each in sections[name].items()}
