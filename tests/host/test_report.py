@@ -306,6 +306,18 @@ def test_another_runs_scene_is_not_trusted(tmp_path, left_by, change):
     assert read_subject(trace, load_scenario("testbed", [change]), None).answer == right.answer
 
 
+@pytest.mark.parametrize("duration_s", [600, 6000])
+def test_a_scene_is_not_trusted_beside_another_runs_logs(tmp_path, duration_s):
+    scenario = load_scenario(RELEASED / "lab.toml", ["radio.profile=sx1262-pico"])
+    emulate(scenario, "static", tmp_path, duration_s=duration_s)
+    for name in ("scene.json", "trace.json"):
+        shutil.copy(RELEASED / "emulated" / name, tmp_path)
+    subject = read_subject(tmp_path, None, None)
+    assert subject.scene is None and "first" not in subject.answer
+    assert "do not fit these logs" in subject.notes[0]
+    assert subject.repeat.commands[0].startswith("roamsink report ")
+
+
 def test_a_scenario_that_is_ignored_or_is_not_the_traces_gets_a_warning(caplog):
     own = load_scenario(RELEASED / "lab.toml")
     assert read_subject(RELEASED / "emulated", own, None).notes == []

@@ -1,4 +1,4 @@
-"""Whether the scene.json in a trace's folder was saved with that trace.
+"""Whether a folder's scene.json was saved with its trace.json, and that with its logs.
 
 A run that is cut off can leave an earlier run's scene, with other batteries or another radio.
 """
@@ -15,6 +15,22 @@ from roamsink_sim.profiles import PROFILES
 from .provenance import Provenance
 from .repeat import command_words
 from .scene import Scene, load
+from .story import Story
+
+# Boards' clocks drift, and a few lines may be damaged.
+_SLACK = 0.1
+_SLACK_S = 60
+_SLACK_READINGS = 5
+
+
+def describes(duration_s: float | None, delivered: int | None, logged: Story) -> bool:
+    """Whether a run that lasted so long, and delivered so many, can have written the logs."""
+    if duration_s is not None and logged.duration_s > duration_s * (1 + _SLACK) + _SLACK_S:
+        return False
+    arrived = sum(row.delivered or 0 for row in logged.motes)
+    return delivered is None or math.isclose(
+        arrived, delivered, rel_tol=_SLACK, abs_tol=_SLACK_READINGS
+    )
 
 
 def own_scene(path: Path, made_by: Provenance, settings: Mapping[str, Any]) -> Scene | None:

@@ -32,9 +32,11 @@ _TERMS = {
     "or with any.",
     "Latency": "The time from taking a reading to its arrival at the sink.",
     "Delivered": "The share of readings that reached the sink.",
-    "Data, Floods, Sentinels, Upkeep, Idle": "What a mote spends energy on: readings; building "
-    "routes when the sink moves; telling the sink of the energy round a site; repairing routes "
-    "and reporting meters; and being switched on.",
+    "Data": "Energy spent on sending and relaying readings.",
+    "Floods": "Energy spent on building routes when the sink moves.",
+    "Sentinels": "Energy spent on telling the sink how much is left round each site.",
+    "Upkeep": "Energy spent on repairing routes and reporting meters.",
+    "Idle": "Energy spent on being switched on.",
 }
 _OF_COMPARISONS = {
     "Seed, 95 % CI": "Each seed is one run with its own random draws. The confidence interval "

@@ -19,7 +19,7 @@ from ..traces.folder import MANIFEST, read_manifest
 from ..traces.records import Reader
 from ..verdict import PAYING_GAIN, Verdict
 from ..words import delivered_share, span, title_of
-from .belonging import flat, own_scene
+from .belonging import describes, flat, own_scene
 from .provenance import Provenance, versions
 from .repeat import Repeat, repeat
 from .replay import Replay
@@ -67,9 +67,13 @@ class _Comparison(Stored):
     provenance: Provenance = Provenance()
 
 
+class _Emulated(Lifetime):
+    duration_s: float | None = None
+
+
 class _Manifest(Stored):
     source: str = "field"
-    result: Lifetime | None = None
+    result: _Emulated | None = None
     scenario: dict[str, Any] = Field(default_factory=dict)
     provenance: Provenance = Provenance()
 
@@ -171,12 +175,18 @@ def _answer(results: list[Lifetime]) -> str:
 
 
 def _trace(
-    path: Path, scenario: Scenario | None, progress: Callable[[float], None] | None
+    path: Path,
+    scenario: Scenario | None,
+    progress: Callable[[float], None] | None,
+    logs_only: bool = False,
 ) -> Subject:
     reader = Reader(path, progress)
-    manifest = load(_Manifest, path / MANIFEST, {"source": "field", **read_manifest(path)})
+    stored = {} if logs_only else read_manifest(path)
+    manifest = load(_Manifest, path / MANIFEST, {"source": "field", **stored})
     settings, made_by, scene, bounds_s = manifest.scenario, manifest.provenance, None, {}
     notes = []
+    if logs_only:
+        notes.append(f"{MANIFEST} is left out: its duration or readings do not fit these logs.")
     if manifest.source == "emulator" and manifest.result is None:
         notes.append("The emulation was cut off, or is still running.")
     if scenario is not None:
@@ -203,6 +213,11 @@ def _trace(
     )
     if not story.motes:
         raise InputError.at(path, None, "none of its records is from a mote, or about one.")
+    if result is not None:
+        # Only a full run's sink logs every reading that arrived.
+        delivered = result.delivered if replay.has_sink and not result.fast_forward else None
+        if not describes(result.duration_s, delivered, story):
+            return _trace(path, scenario, progress, logs_only=True)
 
     if scene is None:
         notes.append("There is no map or energy: give the --scenario that the trace was made with.")
