@@ -7,6 +7,7 @@ import pytest
 from roamsink_fw.core import dedupe, frames, trace
 from roamsink_host.boards.collect import Tally
 from roamsink_host.boards.collect.alarms import Alarms
+from roamsink_host.traces.readings import export_readings
 
 from ..networks import Watched, line, network
 
@@ -30,6 +31,21 @@ def test_readings_wait_in_the_motes_while_the_sink_refuses_them():
     run.run(1600)
     assert not run.records(trace.DROP)
     assert len(run.records(trace.GOT)) >= len(run.records(trace.MADE)) - 3 > 40
+
+
+@pytest.mark.parametrize("witness", [frames.SINK, 1])
+def test_a_mote_accounts_for_drops_whose_records_nobody_read(tmp_path, witness):
+    net = network(line(1), [(0, 0)], t_min_s=1e5, queue_packets=4, report_meters=witness != 1)
+    run = Watched(net)
+    run.node(frames.SINK).refusing = True
+    run.advance(2000)
+    run.node(frames.SINK).refusing = False
+    run.advance(3000)
+    last_drop = [each for each in run.lines if b" drop " in each][-1:]
+    sinks = [each for each in run.lines if each.startswith(b"RS1 65534")]
+    (tmp_path / "all.log").write_bytes(b"".join(last_drop * (witness == 1) + sinks))
+    exported = export_readings(tmp_path / "all.log", tmp_path / "r.csv")
+    assert exported.dropped == {"queue_full": len(run.records(trace.DROP))} != {"queue_full": 0}
 
 
 def test_frames_under_another_key_are_logged_once_a_minute_and_raise_an_alarm():

@@ -85,7 +85,10 @@ class Forwarder:
             self._trace.write(now_us, trace.LOST, reason, kind)
             return
         boot = number >> frames.SEQUENCE_BITS
-        self._trace.write(now_us, trace.DROP, reason, origin, boot, number & frames.SEQUENCE_MASK)
+        sequence = number & frames.SEQUENCE_MASK
+        # With the running total, any later record accounts for those that the host has missed.
+        total = self.own_readings_dropped
+        self._trace.write(now_us, trace.DROP, reason, origin, boot, sequence, total)
 
     def start(self, now_us: int) -> None:
         self.ready_us = NEVER

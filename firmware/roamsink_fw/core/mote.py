@@ -53,6 +53,7 @@ class Mote(Node):
             config.battery_uj // _METER_STEPS, 6 * longest_us * self._frame_nw // 1_000_000_000
         )
         self._save_us = NEVER
+        self._told_drops = 0
         self._save_meter(0)
 
     def _load_sentinel(self) -> "Sentinel":
@@ -129,6 +130,11 @@ class Mote(Node):
         return min(self._reading_us, self._meter_us, self._save_us, sentinel_us)
 
     def _take_reading(self, now_us: int) -> None:
+        dropped = self.forwarder.own_readings_dropped
+        if self._config.report_meters and dropped > self._told_drops and not self.forwarder.queue:
+            # The way is clear again, so tell the sink at once why readings are missing.
+            self._told_drops = dropped
+            self.log_meter(now_us)
         size = self._config.payload_bytes
         payload = self._sensor()[:size]
         self.trace.write(now_us, trace.MADE, self.sequences[frames.DATA])

@@ -51,7 +51,7 @@ def flash(
         ),
     ] = True,
     new_run: Annotated[
-        bool, typer.Option("--new-run", help="Refill the batteries; start at the first site.")
+        bool, typer.Option("--new-run", help="Refill the batteries; go back to the first site.")
     ] = False,
     new_key: Annotated[
         bool, typer.Option("--new-key", help="Go on, although other boards have another key.")
@@ -109,7 +109,7 @@ def flash(
         facts = {"dry_run": dry_run, "fleet": str(fleet), "start_site": start, "shut_out": shut_out}
         print_json({**facts, "policy": policy, "boards": [asdict(board) for board in boards]})
     elif any(board.id for board in boards):
-        _print_boards(loaded, boards, start, dry_run)
+        _print_boards(loaded, boards, start, order.mission.policy == "static", dry_run)
     errors = [board.error for board in boards if board.error]
     if shut_out:
         errors.append(
@@ -121,7 +121,9 @@ def flash(
         raise typer.Exit(1)
 
 
-def _print_boards(scenario: Scenario, boards: list[Flashed], start: str, dry_run: bool) -> None:
+def _print_boards(
+    scenario: Scenario, boards: list[Flashed], start: str, is_static: bool, dry_run: bool
+) -> None:
     field = scenario.network.field
     places_m = dict(zip(field.motes.ids, field.motes.xyz_m, strict=True))
     places_m["sink"] = field.places.xyz_m[field.places.ids.index(start)]
@@ -139,7 +141,10 @@ def _print_boards(scenario: Scenario, boards: list[Flashed], start: str, dry_run
         ]
 
     print_table(("Port", "Board", "Id", "Put it at x, y (m)", "Files"), map(row, boards), left=5)
-    print(f"\nThe sink starts at site {start}." + " Nothing was written." * dry_run)
+    print(f"\nThe sink's first site is {start}." + " Nothing was written." * dry_run)
+    print("On a new run it logs no site until `roamsink drive` has taken it there.")
+    if is_static:
+        print("Without `drive`, put it there yourself: it assumes so after sink.move_limit_s.")
 
 
 def testbed(

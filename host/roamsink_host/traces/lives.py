@@ -116,6 +116,10 @@ class MoteReadings:
             self._lives[boot] = [_Life()]
         return self._lives[boot][-1]
 
+    def on_own_total(self, boot: int, dropped: int) -> None:
+        life = self._own.life(boot & 0xFF)
+        life.reported_drops = max(life.reported_drops, dropped)
+
     def on_report(self, boot: int, dropped: int) -> None:
         life = self._sinks.life(boot & 0xFF)
         life.reported_drops = max(life.reported_drops, dropped)

@@ -148,6 +148,8 @@ class _Rows:
             origin, boot, sequence = map(int, fields[1:4])
             in_own_log = origin == record.address
             self.motes[origin].on_dropped(boot, sequence, fields[0].decode(), in_own_log)
+            if len(fields) > 4:
+                self.motes[record.address].on_own_total(record.boot, int(fields[4]))
         elif kind == trace.REPORT and (dropped := reported_troubles(record)[0]):
             self.motes[int(fields[0])].on_report(int(fields[1]), dropped)
         elif kind == trace.FULL:

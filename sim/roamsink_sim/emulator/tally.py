@@ -75,6 +75,6 @@ class Probe(trace.Trace):
         elif kind == trace.GOT:
             self._tally.got(fields[:3])
         elif kind == trace.DROP:
-            self._tally.dropped(fields[1:], fields[0])
+            self._tally.dropped(fields[1:4], fields[0])
         if self._formats:
             super().write(now_us, kind, *fields)
