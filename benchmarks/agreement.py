@@ -2,9 +2,9 @@
 
 import argparse
 
-from roamsink_host.compare import compare
-from roamsink_host.results import Result
-from roamsink_host.scenario import load_scenario
+from roamsink.scenario import load_scenario
+from roamsink.study.compare import compare
+from roamsink.study.results import Result
 
 
 def shown(result: Result) -> str:

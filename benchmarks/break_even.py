@@ -8,12 +8,12 @@ import logging
 
 import numpy as np
 
-from roamsink_host.compare import compare
-from roamsink_host.scenario import load_scenario
+from roamsink.scenario import load_scenario
+from roamsink.study.compare import compare
 from roamsink_sim.model.loads import uniform_routes
 from roamsink_sim.model.power import data_bytes
-from roamsink_sim.network import Network
-from roamsink_sim.profiles import PROFILES
+from roamsink_sim.world.network import Network
+from roamsink_sim.world.profiles import PROFILES
 
 PERIODS_MIN = (2880, 1440, 720, 480, 360, 240, 180, 120, 90, 60, 45, 30, 20, 15, 10, 7, 5)
 # Motes near the sink share the air, and stop coping well before it is full.
@@ -22,7 +22,7 @@ MOST_AIR = 0.25
 
 def carries(network: Network) -> bool:
     field, profile, rates = network.field, network.profile, network.packets_per_s
-    frame_s = network.costs.airtime_s(data_bytes(network)) + network.costs.ack_s
+    frame_s = network.energy_model.airtime_s(data_bytes(network)) + network.energy_model.ack_s
     loads = [uniform_routes(field, site, rates).loads for site in range(len(field.sites))]
     return rates.sum() * frame_s < MOST_AIR and np.max(loads) * frame_s < profile.duty_cycle
 

@@ -19,8 +19,8 @@ import tty
 from contextlib import suppress
 from pathlib import Path
 
+from roamsink.traces.records import Reader
 from roamsink_fw.core import trace
-from roamsink_host.traces.records import Reader
 
 # Eight bits, a start bit and a stop bit.
 BYTES_PER_S = 115_200 // 10
@@ -64,7 +64,7 @@ def resident_mb(pid: int) -> float:
 
 def measure(out: Path, ports: int, seconds: float) -> None:
     boards = [Board(address + 1) for address in range(ports)]
-    command = [sys.executable, "-m", "roamsink_host", "collect", "--out", str(out), "--json"]
+    command = [sys.executable, "-m", "roamsink", "collect", "--out", str(out), "--json"]
     command += [os.ttyname(board.port) for board in boards]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
         try:

@@ -18,11 +18,13 @@ import tempfile
 import time
 from pathlib import Path
 
-from roamsink_fw.core import frames, meter, trace
-from roamsink_host.scenario import load_scenario
-from roamsink_host.traces.folder import EmulatedPorts
+from roamsink.scenario import load_scenario
+from roamsink.traces.folder import EmulatedPorts
+from roamsink_fw.core import trace
+from roamsink_fw.core.services import meter
+from roamsink_fw.core.wire import frames
 from roamsink_sim import provision
-from roamsink_sim.field import Field
+from roamsink_sim.world.field import Field
 
 SCENARIO = "paper-8x8"
 TARGET_S = 15
@@ -70,7 +72,7 @@ def write_trace(folder: Path, field: Field, records: int, mixed: bool) -> None:
 
 
 def measure(label: str, folder: Path) -> None:
-    command = [sys.executable, "-m", "roamsink_host", "costs", SCENARIO, "--json"]
+    command = [sys.executable, "-m", "roamsink", "costs", SCENARIO, "--json"]
     command += ["--trace", str(folder), "--out", str(folder / "costs.csv")]
     with tempfile.TemporaryFile() as printed, tempfile.TemporaryFile() as said:
         started_s = time.monotonic()

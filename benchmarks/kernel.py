@@ -8,8 +8,8 @@ from __future__ import annotations
 import sys
 import time
 
-from roamsink_host.missions import mission_for
-from roamsink_host.scenario import load_scenario
+from roamsink.scenario import load_scenario
+from roamsink.study.choices import mission_for
 from roamsink_sim import native
 from roamsink_sim.model.flow import FlowModel
 from roamsink_sim.model.kernel import Reference

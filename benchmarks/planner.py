@@ -3,10 +3,10 @@
 import argparse
 import time
 
-from roamsink_host.costs import analytic_costs
-from roamsink_host.missions import best_static_place
-from roamsink_host.planner import plan_route
-from roamsink_host.scenario import load_scenario
+from roamsink.planner import plan_route
+from roamsink.planner.costs import analytic_costs
+from roamsink.scenario import load_scenario
+from roamsink.study.choices import best_static_place
 
 LARGE = ["motes.grid=50x50", "motes.side_m=1030", "sink.grid=16x16", "sink.t_min_s=10000"]
 CASES = {

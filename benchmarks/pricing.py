@@ -6,11 +6,11 @@ from statistics import median
 
 from seeded_fields import KINDS, seeded_network
 
-from roamsink_host.planner import any_routing_bound_s
-from roamsink_host.runs import count_cores, in_parallel
+from roamsink.planner import any_routing_bound_s
+from roamsink.study.runs import count_cores, in_parallel
 from roamsink_sim.model.flow import FlowModel
 from roamsink_sim.native import emulation
-from roamsink_sim.network import Mission, Network
+from roamsink_sim.world.network import Mission, Network
 
 
 def measure(kind: str, network: Network, engine: str) -> tuple[str, float, float, int]:

@@ -38,6 +38,6 @@ if __name__ == "__main__":
         sets = [word for each in (*LARGE, f"motes.energy_j={energy_j}") for word in ("--set", each)]
         command = ("compare", "paper-4x4", "--engine", "model", "--policies", "gmre", "--seeds", 1)
         started_s = time.monotonic()
-        _, _, peak_mb = launch(sys.executable, "-m", "roamsink_host", *command, *sets)
+        _, _, peak_mb = launch(sys.executable, "-m", "roamsink", *command, *sets)
         took = f"{time.monotonic() - started_s:.1f} s, {peak_mb:.0f} MB"
         print(f"Flow model, GMRE, 10,000 motes of {energy_j} J, 256 sites: {took}")

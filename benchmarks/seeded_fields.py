@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from roamsink_sim import geometry
-from roamsink_sim.field import Field, connecting_range_m
-from roamsink_sim.network import Network, default_queue_packets
-from roamsink_sim.profiles import PAPER
+from roamsink_sim.world import geometry
+from roamsink_sim.world.field import Field, connecting_range_m
+from roamsink_sim.world.network import Network, default_queue_packets
+from roamsink_sim.world.profiles import PAPER
 
 KINDS = ("sparse", "clustered", "corridor", "holes", "unequal")
 

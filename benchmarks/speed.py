@@ -66,8 +66,8 @@ def traffic(payload_bytes: int) -> list[str]:
 
 
 def _static(overrides: list[str]):
-    from roamsink_host.missions import mission_for
-    from roamsink_host.scenario import load_scenario
+    from roamsink.scenario import load_scenario
+    from roamsink.study.choices import mission_for
 
     scenario = load_scenario("paper-4x4", overrides)
     return scenario.network, mission_for(scenario, "static")
@@ -139,7 +139,7 @@ def main() -> None:
 
     if "--lifetime" in sys.argv:
         command = ("emulate", "paper-8x8", "--policy", "gmre", "--fast-forward", "--json")
-        output, cpu_s, peak_mb = launch(sys.executable, "-m", "roamsink_host", *command)
+        output, cpu_s, peak_mb = launch(sys.executable, "-m", "roamsink", *command)
         result = json.loads(output)
         print(
             f"\nFast-forward: {result['lifetime_s']:,.0f} s of life and {result['hops']:,} hops in "

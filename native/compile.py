@@ -21,20 +21,16 @@ KERNEL = "roamsink_sim/model/kernel.c"
 # Users' policies extend the first. The others hold only types, or are seldom called.
 INTERPRETED = {
     *("policies", "__init__", "ports", "config", "sink_config", "slots", "varints"),
-    *("emulation", "injector", "rover", "deaths", "flash", "recorder", "bulk"),
+    *("emulation", "injector", "vehicle", "deaths", "flash", "recorder", "fast_forward"),
+    "hardware",
 }
-# Naming the emulator's own classes turns calls through `ports` into plain C calls.
+# Naming the emulator's own class turns calls through `ports` into plain C calls.
 PORTS = f"""
-from typing import TYPE_CHECKING, Any, Union
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from {PACKAGE}.emulator.medium import Radio as Radio
-    from .announcer import Announcer
-    from .forwarder import Forwarder
-    from .guard import Guard
-    from .outbox import Outbox
+    from {PACKAGE}.emulator.radio import Radio as Radio
 
-    Sender = Union[Forwarder, Announcer, Outbox, Guard]
     Store = Any
     Sensor = Any
     Vehicle = Any
@@ -47,7 +43,7 @@ def _source(name: str) -> Path:
 
 def _renamed(text: str) -> str:
     text = text.replace("from roamsink_fw.core", f"from {PACKAGE}.core")
-    return re.sub(r"from \.\.(\w*)", lambda up: f"from roamsink_sim.{up[1]}".rstrip("."), text)
+    return re.sub(r"from \.\.([\w.]*)", lambda up: f"from roamsink_sim.{up[1]}".rstrip("."), text)
 
 
 def _with_final_constants(text: str) -> str:
@@ -65,14 +61,16 @@ def copy_sources(package: Path) -> list[str]:
     """The modules to compile."""
     names, compiled = [KERNEL], []
     for part, folder in SOURCES.items():
-        (package / part).mkdir(parents=True)
-        for source in sorted(_source(folder).glob("*.py")):
-            names.append(f"{folder}/{source.name}")
-            text = _renamed(source.read_text(encoding="utf-8"))
+        for source in sorted(_source(folder).rglob("*.py")):
+            path = source.relative_to(_source(folder)).as_posix()
+            names.append(f"{folder}/{path}")
+            text = source.read_text(encoding="utf-8")
+            text = _renamed(text) if part == "emulator" else text
             if source.stem not in INTERPRETED:
                 text = _with_final_constants(text)
-                compiled.append(f"{PACKAGE}/{part}/{source.name}")
-            (package / part / source.name).write_text(text, encoding="utf-8")
+                compiled.append(f"{PACKAGE}/{part}/{path}")
+            (package / part / path).parent.mkdir(parents=True, exist_ok=True)
+            (package / part / path).write_text(text, encoding="utf-8")
     (package / "core" / "ports.py").write_text(PORTS)
     digests = {name: hashlib.sha256(_source(name).read_bytes()).hexdigest() for name in names}
     (package / "__init__.py").write_text(f"SOURCES: dict[str, str] = {digests!r}\n")

@@ -35,7 +35,7 @@ def roamsink(tmp_path):
     """Runs the command as a user would, in a scratch folder."""
 
     def run(*arguments):
-        command = [sys.executable, "-m", "roamsink_host", *map(str, arguments)]
+        command = [sys.executable, "-m", "roamsink", *map(str, arguments)]
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
 
     return run

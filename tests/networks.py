@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from roamsink_fw.core import frames, guard
-from roamsink_host.traces.records import parse
-from roamsink_sim import geometry
+from roamsink.traces.records import parse
+from roamsink_fw.core.mac import authentication
+from roamsink_fw.core.wire import frames
 from roamsink_sim.emulator import Emulation
-from roamsink_sim.field import Field
-from roamsink_sim.network import Mission, Network
-from roamsink_sim.profiles import PAPER
+from roamsink_sim.world import geometry
+from roamsink_sim.world.field import Field
+from roamsink_sim.world.network import Mission, Network
+from roamsink_sim.world.profiles import PAPER
 
 
 def points(*xy_m):
@@ -47,7 +48,9 @@ class Watched(Emulation):
         self.air = []
         mission = Mission(policy, start, plan, routing)
         super().__init__(net, mission, seed, lambda _, line: self.lines.append(line))
-        self.medium.tap = lambda now_us, _, frame: self.air.append((now_us, guard.peek(frame)))
+        self.medium.tap = lambda now_us, _, frame: self.air.append(
+            (now_us, authentication.peek(frame))
+        )
 
     def node(self, address):
         return self.boards[address].node

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from roamsink_host.scenario.schema import KEYS
+from roamsink.scenario.schema import KEYS
 
 from .micropython import ROOT
 

@@ -1,6 +1,6 @@
 """An SX1262 module that has its own clock, antenna switch and antenna socket."""
 
-from roamsink_fw.board import pins
+from roamsink_fw.board.radios import pins
 
 from ..tools.parts import capacitor, resistor
 from ..tools.pico import add_pico, check_spi

@@ -1,6 +1,6 @@
 """The TR1000 carrier: on-off keying, with the AGC and the second data slicer unused."""
 
-from roamsink_fw.board import pins
+from roamsink_fw.board.radios import pins
 
 from ..tools.parts import bead, capacitor, inductor, probe_pad, resistor, sma_jack
 from ..tools.pico import add_pico

@@ -1,6 +1,5 @@
-"""`python -m roamsink_host` is the `roamsink` command."""
+"""`python -m roamsink_host` is `python -m roamsink`."""
 
-from .cli import main
+from runpy import run_module
 
-if __name__ == "__main__":
-    main()
+run_module("roamsink", run_name="__main__")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .geometry import Floats, Ints
+from .world.geometry import Floats, Ints
 
 # What a mote's energy goes on: the firmware meter's classes, and the steady drain.
 DRAINS = ("data", "route", "sentinel", "upkeep", "idle")
@@ -67,7 +67,7 @@ def most_snapshots(motes: int) -> int:
     return max(8, min(_MOST_SNAPSHOTS, _MOST_VALUES // motes))
 
 
-class Film:
+class SnapshotSeries:
     """Evenly spaced snapshots of a run of unknown length: when full, it drops every other one."""
 
     def __init__(self, motes: int) -> None:

@@ -13,7 +13,7 @@ import roamsink_fw
 
 if TYPE_CHECKING:
     from .emulator.emulation import Emulation, Serial
-    from .network import Mission, Network
+    from .world.network import Mission, Network
 
 _PACKAGE = "roamsink_native"
 
@@ -44,7 +44,8 @@ def emulation(
     network: Network, mission: Mission, seed: int = 1, serial: Serial | None = None, **options: bool
 ) -> Emulation:
     """As `Emulation`, and with the same results, but compiled if possible."""
-    kind: type[Emulation] = (
-        compiled("emulator") or import_module(".emulator", __package__)
-    ).Emulation
+    # A user's layer extends the interpreted classes, which compiled code cannot call.
+    has_own_layer = mission.routing_source is not None or network.mac is not None
+    module = None if has_own_layer else compiled("emulator")
+    kind: type[Emulation] = (module or import_module(".emulator", __package__)).Emulation
     return kind(network, mission, seed, serial, **options)

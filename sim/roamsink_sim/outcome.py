@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .geometry import Floats
 from .history import History
+from .world.geometry import Floats
 
 
 @dataclass(frozen=True, eq=False)

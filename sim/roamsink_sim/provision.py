@@ -8,12 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from roamsink_fw.core import config, frames, poll
+from roamsink_fw.core import config
+from roamsink_fw.core.services import poll
+from roamsink_fw.core.wire import frames
 
-from . import conditions
-from .field import Field
+from . import routings
 from .model.power import packet_j
-from .network import Mission, Network
+from .routings import RoutingKind
+from .world import conditions
+from .world.field import Field
+from .world.network import Mission, Network, Plugin
 
 Provisioning = dict[str, Any]
 
@@ -48,8 +52,15 @@ def fingerprint(field: Field) -> str:
     return f"{zlib.crc32(names.encode()):08x}"
 
 
-def _common(network: Network, routing: str) -> Provisioning:
-    profile = network.profile
+def plugins(network: Network, mission: Mission) -> dict[str, Plugin]:
+    """The user's own layers, by the seam that each fills."""
+    found = {"routing": routings.routing_of(mission).plugin, "mac": network.mac}
+    return {seam: plugin for seam, plugin in found.items() if plugin is not None}
+
+
+def _common(network: Network, kind: RoutingKind) -> Provisioning:
+    # A board knows a user's class by its name alone, wherever its file was.
+    profile, routing = network.profile, kind.name.rpartition(":")[2]
     return {
         "version": config.VERSION,
         "field": fingerprint(network.field),
@@ -59,13 +70,13 @@ def _common(network: Network, routing: str) -> Provisioning:
         "key": EMULATED_KEY if network.authenticate else "",
         "wake_us": round(network.wake_s * 1e6),
         "sample_us": profile.sample_us,
-        "idle_nw": round(network.costs.floor_w * 1e9),
+        "idle_nw": round(network.energy_model.floor_w * 1e9),
         "payload_bytes": network.payload_bytes,
         # Room for detours round dead motes, and for a packet that a move sends back again.
         "hop_limit": min(MAX_HOP_LIMIT, 3 * int(network.field.hops.max()) + 8),
         "turnaround_us": profile.turnaround_us,
-        "tx_nw": round(network.costs.tx_w * 1e9),
-        "rx_nw": round(network.costs.rx_w * 1e9),
+        "tx_nw": round(network.energy_model.tx_w * 1e9),
+        "rx_nw": round(network.energy_model.rx_w * 1e9),
     }
 
 
@@ -77,15 +88,16 @@ def meter_period_s(network: Network) -> float:
     return max(4 * network.t_min_s, _MIN_METER_PERIOD_S)
 
 
-def for_motes(network: Network, routing: str = "uniform") -> list[Provisioning]:
+def for_motes(network: Network, routing: str | RoutingKind = "uniform") -> list[Provisioning]:
     field = network.field
+    kind = routings.routing_kind(routing) if isinstance(routing, str) else routing
     near_sites: list[list[list[int | str]]] = [[] for _ in field.motes.ids]
     for site in range(len(field.sites)):
         entry: list[int | str] = [site, _adjacent_mask(field, site)]
         for mote in field.around[site]:
             near_sites[mote].append(entry)
-    common = _common(network, routing)
-    return [
+    common = _common(network, kind)
+    motes = [
         {
             **common,
             "role": "mote",
@@ -101,6 +113,10 @@ def for_motes(network: Network, routing: str = "uniform") -> list[Provisioning]:
             addresses(field), network.energy_j, network.packets_per_s, near_sites, strict=True
         )
     ]
+    for row, values in enumerate(motes):
+        if (extra := kind.provision(field, row)) is not None:
+            values["for_routing"] = extra
+    return motes
 
 
 def _move_limit_s(network: Network) -> float:
@@ -117,21 +133,21 @@ def refresh_s(network: Network) -> float:
     losses is least when the wait goes with the square root of the flood's cost.
     """
     field = network.field
-    send_j, hear_j = network.costs.broadcast_j(frames.SIZE_BYTES[frames.FLOOD])
+    send_j, hear_j = network.energy_model.broadcast_j(frames.SIZE_BYTES[frames.FLOOD])
     beacon_j = abs(send_j) + float(field.degree.mean()) * hear_j
     battery_j = float(np.median(network.energy_j))
     # One mote may carry all the traffic.
     busiest_w = float(network.packets_per_s.sum()) * sum(packet_j(network))
     spare_j = _REFRESH * math.sqrt(beacon_j * battery_j * len(field.motes))
     wait_s = spare_j / max(busiest_w, spare_j / _LONGEST_REFRESH_S)
-    times = network.costs.timing(network.payload_bytes)
+    times = network.energy_model.timing(network.payload_bytes)
     return max(wait_s, 4 * times.offers_us(len(field.sites)) / 1e6)
 
 
 def for_sink(network: Network, mission: Mission) -> Provisioning:
     field = network.field
     return {
-        **_common(network, mission.routing),
+        **_common(network, routings.routing_of(mission)),
         "role": "sink",
         "address": frames.SINK,
         "motes": len(field.motes),
@@ -139,6 +155,8 @@ def for_sink(network: Network, mission: Mission) -> Provisioning:
         "move_limit_us": round(_move_limit_s(network) * 1e6),
         "refresh_us": round(refresh_s(network) * 1e6),
         "policy": mission.policy,
+        "parameters": dict(network.policy_parameters),
+        "positions_m": field.places.xyz_m[:, :2].round(2).tolist() if mission.source else [],
         "start_site": mission.start,
         "plan": [[site, round(stay_s * 1e6)] for site, stay_s in mission.plan],
         "poll_mode": poll.AROUND_SITE if network.site_energy == "site" else poll.IN_EARSHOT,

@@ -12,7 +12,7 @@ from unittest.mock import patch
 
 from rp2040py.rp2040 import RP2040
 
-from roamsink_fw.board.pins import TR1000 as PINS
+from roamsink_fw.board.radios.pins import TR1000 as PINS
 
 from .pio_assembler import asm_pio
 
@@ -160,8 +160,8 @@ class Pico:
         }
         # Undone on leaving, so each Pico gets a copy of the driver that is bound to it.
         with patch.dict(sys.modules, modules):
-            self.ring_module = importlib.import_module("roamsink_fw.board.dma_ring")
-            return importlib.import_module("roamsink_fw.board.tr1000")
+            self.ring_module = importlib.import_module("roamsink_fw.board.radios.dma_ring")
+            return importlib.import_module("roamsink_fw.board.radios.tr1000")
 
     def drive(self, pin, level, time_s):
         waveform = self.waveforms.setdefault(pin, [])

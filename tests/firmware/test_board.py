@@ -11,14 +11,15 @@ from types import SimpleNamespace
 
 import pytest
 
+from roamsink.fleet.flashing import Deployment, export
+from roamsink.scenario import load_scenario
+from roamsink.traces.records import parse
 from roamsink_fw.board import store
 from roamsink_fw.board.backlog import Backlog
 from roamsink_fw.board.clock import TICKS_MASK, Clock
 from roamsink_fw.board.console import Console
-from roamsink_fw.core import guard, trace
-from roamsink_host.flashing import Order, export
-from roamsink_host.scenario import load_scenario
-from roamsink_host.traces.records import parse
+from roamsink_fw.core import trace
+from roamsink_fw.core.mac import authentication
 
 from ..micropython import ROOT
 
@@ -113,7 +114,7 @@ class FakePico:
                 sleep=lambda _: None,
                 sleep_us=lambda _: None,
             ),
-            "roamsink_fw.board.tr1000": SimpleNamespace(open_radio=lambda options: self),
+            "roamsink_fw.board.radios.tr1000": SimpleNamespace(open_radio=lambda options: self),
         }
 
     def sleep_ms(self, duration_ms):
@@ -146,7 +147,7 @@ class FakePico:
     listen = sleep
 
     def send(self, frame, preamble_us=0):
-        self.frames.append((self.now_us, guard.peek(frame)))
+        self.frames.append((self.now_us, authentication.peek(frame)))
         self.sending = True
 
     send_long = send
@@ -170,7 +171,11 @@ def boot(tmp_path, monkeypatch, pipes):
     """Runs what `flash` would put on mote 1, on a FakePico, and returns its records."""
 
     def run(pico, *overrides, **options):
-        export(Order(load_scenario("testbed", overrides), **options), tmp_path, tmp_path / "f.json")
+        export(
+            Deployment(load_scenario("testbed", overrides), **options),
+            tmp_path,
+            tmp_path / "f.json",
+        )
         monkeypatch.chdir(tmp_path / "mote-1")
         monkeypatch.syspath_prepend(tmp_path / "mote-1")
         with monkeypatch.context() as patch:

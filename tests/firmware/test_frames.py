@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from roamsink_fw.core import frames
+from roamsink_fw.core.wire import frames
 from roamsink_sim.emulator.medium import destination
 
 BROADCAST_KINDS = (frames.FLOOD, frames.REPAIR, frames.POLL)

@@ -9,13 +9,15 @@ from itertools import product
 
 import pytest
 
-from roamsink_fw.core import frames, guard, trace
-from roamsink_host.errors import InputError
-from roamsink_host.scenario import Scenario, load_scenario
-from roamsink_host.traces.measure import measure_costs
-from roamsink_host.traces.readings import export_readings
+from roamsink.errors import InputError
+from roamsink.scenario import Scenario, load_scenario
+from roamsink.traces.measure import measure_costs
+from roamsink.traces.readings import export_readings
+from roamsink_fw.core import trace
+from roamsink_fw.core.mac import authentication
+from roamsink_fw.core.wire import frames
 from roamsink_sim import provision
-from roamsink_sim.network import Mission
+from roamsink_sim.world.network import Mission
 
 from ..networks import Watched, corners, network, square
 from .test_micropython import SCRIPTS, output
@@ -37,7 +39,9 @@ def cases():
         for values in (provision.for_motes(net, routing)[1], sink):
             ours = (values["address"], frames.BROADCAST)
             heard = [
-                frame.hex() for src, frame in air if src != ours[0] and guard.peek(frame)[2] in ours
+                frame.hex()
+                for src, frame in air
+                if src != ours[0] and authentication.peek(frame)[2] in ours
             ]
             yield {"values": values, "heard": heard}
 

@@ -6,7 +6,8 @@ from struct import pack, unpack_from
 
 import pytest
 
-from roamsink_fw.core import frames, guard
+from roamsink_fw.core.mac import authentication
+from roamsink_fw.core.wire import frames
 from roamsink_sim import provision
 
 from ..networks import Watched, corners, line, network, square
@@ -66,7 +67,7 @@ def test_forged_altered_and_replayed_frames_change_nothing(routing):
     before = run.beliefs()
     beacon = pack(frames.BODY[frames.FLOOD], 1000, 0, frames.HERE, 0)
     forged = frames.encode(frames.FLOOD, 0, frames.BROADCAST, frames.SINK, beacon)
-    sealed = bytes([forged[0] | guard.KEYED]) + forged[1:-4] + pack("<I", 2**31)
+    sealed = bytes([forged[0] | authentication.KEYED]) + forged[1:-4] + pack("<I", 2**31)
     attacks = [forged, sealed + hmac.digest(b"another key", sealed, "sha256")[:4]]
     for _, frame in list(run.tape):
         altered = bytearray(frame)
@@ -115,8 +116,8 @@ def test_a_wiped_board_learns_its_counter_and_is_heard_again():
 
 def test_a_spent_counter_does_not_start_again():
     run = Recorded(network(line(1), [(0, 0)], authenticate=True))
-    run.flashes[1].open().save({"counter": guard.LAST_COUNTER - 10})
+    run.flashes[1].open().save({"counter": authentication.LAST_COUNTER - 10})
     run.power_on(1)
     run.advance(3000)
-    assert sum(bool(frame[0] & guard.KEYED) for src, frame in run.tape if src == 1) == 10
+    assert sum(bool(frame[0] & authentication.KEYED) for src, frame in run.tape if src == 1) == 10
     assert run.records("lost")[0].fields[0] == b"key_spent"

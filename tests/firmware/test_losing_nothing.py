@@ -4,10 +4,12 @@ from struct import pack
 
 import pytest
 
-from roamsink_fw.core import dedupe, frames, trace
-from roamsink_host.boards.collect import Tally
-from roamsink_host.boards.collect.alarms import Alarms
-from roamsink_host.traces.readings import export_readings
+from roamsink.fleet.collect import Tally
+from roamsink.fleet.collect.alarms import Alarms
+from roamsink.traces.readings import export_readings
+from roamsink_fw.core import trace
+from roamsink_fw.core.services import dedupe
+from roamsink_fw.core.wire import frames
 
 from ..networks import Watched, line, network
 

@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from roamsink_host.scenario import load_scenario
-from roamsink_host.traces.records import parse
-from roamsink_sim import geometry, provision
+from roamsink.scenario import load_scenario
+from roamsink.traces.records import parse
+from roamsink_sim import provision
 from roamsink_sim.model.cheapest import Cheapest
-from roamsink_sim.network import Mission, default_queue_packets
+from roamsink_sim.world import geometry
+from roamsink_sim.world.network import Mission, default_queue_packets
 
 from ..micropython import ROOT
 from ..networks import Watched, corners, network, square

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from roamsink_fw.core import frames, varints
-from roamsink_fw.core.frames import NO_SITE
+from roamsink_fw.core.wire import frames, varints
+from roamsink_fw.core.wire.frames import NO_SITE
 
 from ..networks import Watched, corners, network, square
 

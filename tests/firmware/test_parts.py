@@ -8,10 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import chisquare
 
-from roamsink_fw.core import dedupe, policies, trace
-from roamsink_fw.core.announcer import after, newer
-from roamsink_fw.core.frames import SEQUENCE_MASK
+from roamsink_fw.core import policies, trace
 from roamsink_fw.core.rng import Rng
+from roamsink_fw.core.routing.announcer import after, newer
+from roamsink_fw.core.services import dedupe
+from roamsink_fw.core.wire.frames import SEQUENCE_MASK
 
 
 def written(*fields):

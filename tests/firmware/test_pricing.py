@@ -8,12 +8,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from roamsink_fw.core import frames, policies, prices
-from roamsink_fw.core.atlas import Atlas
+from roamsink_fw.core import policies
+from roamsink_fw.core.routing import prices
+from roamsink_fw.core.routing.price_map import Atlas
 from roamsink_fw.core.sink_config import SinkConfig
+from roamsink_fw.core.wire import frames
 from roamsink_sim import provision
 from roamsink_sim.model.cheapest import Cheapest
-from roamsink_sim.network import Mission
+from roamsink_sim.world.network import Mission
 
 from ..networks import Watched, corners, line, network, square
 

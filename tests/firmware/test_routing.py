@@ -6,8 +6,8 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from roamsink_fw.core import frames
-from roamsink_sim import geometry
+from roamsink_fw.core.wire import frames
+from roamsink_sim.world import geometry
 
 from ..networks import Watched, corners, line, network, square
 

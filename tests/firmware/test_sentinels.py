@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from roamsink_fw.core import frames
+from roamsink_fw.core.wire import frames
 
 from ..networks import Watched, corners, line, network, square
 

@@ -5,8 +5,9 @@ from pathlib import Path
 import pytest
 
 from roamsink_fw.board import store
-from roamsink_fw.core import frames, trace
-from roamsink_fw.core.frames import NO_SITE
+from roamsink_fw.core import trace
+from roamsink_fw.core.wire import frames
+from roamsink_fw.core.wire.frames import NO_SITE
 from roamsink_sim.provision import fingerprint
 
 from ..networks import Watched, corners, network, square

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import pytest
 
-from roamsink_fw.board import ask
+from roamsink_fw.board.radios import ask
 from roamsink_fw.core.airtime import tr1000_airtime_us
 
 from .pico import Pico

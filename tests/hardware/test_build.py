@@ -11,7 +11,7 @@ import pytest
 from hardware import build
 from hardware.tools.netlist import checked_netlist
 from hardware.tools.sheet import CircuitError
-from roamsink_fw.board import pins
+from roamsink_fw.board.radios import pins
 
 from ..micropython import ROOT
 

@@ -78,7 +78,7 @@ class Collecting:
         self.out = out
         self._stderr = out.with_name(f"{out.name}.stderr")
         (out / "sink.url").unlink(missing_ok=True)
-        command = [sys.executable, "-m", "roamsink_host", "collect", "--out", out, "--json"]
+        command = [sys.executable, "-m", "roamsink", "collect", "--out", out, "--json"]
         with self._stderr.open("w") as file:
             self.process = subprocess.Popen(
                 [*command, *map(str, arguments)], stdout=subprocess.PIPE, stderr=stderr or file

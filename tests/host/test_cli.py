@@ -49,7 +49,7 @@ def test_compare_ranks_the_policies_and_accounts_for_every_reading(roamsink, tmp
 def test_results_are_saved_though_nobody_reads_the_output(tmp_path, command, saved):
     reader, writer = os.pipe()
     os.close(reader)
-    words = [sys.executable, "-u", "-m", "roamsink_host", *command.split(), "s.toml"]
+    words = [sys.executable, "-u", "-m", "roamsink", *command.split(), "s.toml"]
     subprocess.run(words, cwd=tmp_path, stdout=writer, timeout=300)
     os.close(writer)
     assert json.loads((tmp_path / saved).read_text())
@@ -112,7 +112,7 @@ def test_bad_input_gives_one_message_and_exit_2(roamsink, tmp_path, arguments, l
 
 
 def test_help_needs_no_heavy_library():
-    check = "import sys, roamsink_host.cli; sys.exit('numpy' in sys.modules)"
+    check = "import sys, roamsink.cli; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
 
 

@@ -14,19 +14,19 @@ import serial
 from hypothesis import given
 from hypothesis import strategies as st
 
+from roamsink.errors import InputError, RoamsinkError
+from roamsink.fleet.collect import Tally, collect
+from roamsink.fleet.collect.logbook import Logbook
+from roamsink.fleet.collect.receipts import RESEND
+from roamsink.fleet.collect.sorter import Sorter
+from roamsink.fleet.ports import PortError, open_port
+from roamsink.scenario import load_scenario
+from roamsink.study.emulate import emulate
+from roamsink.traces.folder import write_manifest
+from roamsink.traces.measure import measure_costs
+from roamsink.traces.records import MAX_LINE_BYTES, Lines, Pieces, Reader, parse
 from roamsink_fw.core import trace
-from roamsink_fw.core.frames import SINK
-from roamsink_host.boards.collect import Tally, collect
-from roamsink_host.boards.collect.logbook import Logbook
-from roamsink_host.boards.collect.receipts import RESEND
-from roamsink_host.boards.collect.sorter import Sorter
-from roamsink_host.boards.ports import PortError, open_port
-from roamsink_host.emulate import emulate
-from roamsink_host.errors import InputError, RoamsinkError
-from roamsink_host.scenario import load_scenario
-from roamsink_host.traces.folder import write_manifest
-from roamsink_host.traces.measure import measure_costs
-from roamsink_host.traces.records import MAX_LINE_BYTES, Lines, Pieces, Reader, parse
+from roamsink_fw.core.wire.frames import SINK
 
 from .cables import PATIENCE_S, Cable, Collecting, record, records, wait_for
 

@@ -4,12 +4,12 @@ import shutil
 import numpy as np
 import pytest
 
-from roamsink_host.costs import analytic_costs, read_costs
-from roamsink_host.emulate import emulate
-from roamsink_host.errors import InputError
-from roamsink_host.planner import Plan, Stop
-from roamsink_host.scenario import load_scenario
-from roamsink_host.traces.measure import measure_costs
+from roamsink.errors import InputError
+from roamsink.planner import Plan, Stop
+from roamsink.planner.costs import analytic_costs, read_costs
+from roamsink.scenario import load_scenario
+from roamsink.study.emulate import emulate
+from roamsink.traces.measure import measure_costs
 
 SMALL = ["motes.grid=5x5", "motes.side_m=84", "motes.energy_j=50", "sink.grid=3x3"]
 PERIOD_S = 8192

@@ -18,18 +18,19 @@ from types import SimpleNamespace
 import pytest
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from roamsink_fw.core import frames, trace
-from roamsink_host.boards.ports import PortError
-from roamsink_host.errors import InputError
-from roamsink_host.geo import Origin
-from roamsink_host.scenario import load_scenario
-from roamsink_host.traces.records import Lines
-from roamsink_host.vehicle import driver, rover
-from roamsink_host.vehicle.autopilot import Autopilot
-from roamsink_host.vehicle.carrier import Refused
-from roamsink_host.vehicle.mavlink_link import MavlinkLink
-from roamsink_host.vehicle.mock_rover import MockRover
-from roamsink_host.vehicle.person import Person
+from roamsink.errors import InputError
+from roamsink.fleet.ports import PortError
+from roamsink.fleet.vehicle import driver, rover
+from roamsink.fleet.vehicle.autopilot import Autopilot
+from roamsink.fleet.vehicle.carrier import Refused
+from roamsink.fleet.vehicle.mavlink_link import MavlinkLink
+from roamsink.fleet.vehicle.mock_rover import MockRover
+from roamsink.fleet.vehicle.person import Person
+from roamsink.formats.geo import Origin
+from roamsink.scenario import load_scenario
+from roamsink.traces.records import Lines
+from roamsink_fw.core import trace
+from roamsink_fw.core.wire import frames
 from roamsink_sim.provision import fingerprint
 
 SETTINGS = [
@@ -131,7 +132,7 @@ def command(sink, vehicle, *more):
     settings = [word for setting in SETTINGS for word in ("--set", setting)]
     arguments = ["drive", "demo", *settings, "--port", sink.port, "--vehicle", vehicle, *more]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    program = [sys.executable, "-m", "roamsink_host", *arguments]
+    program = [sys.executable, "-m", "roamsink", *arguments]
     with subprocess.Popen(program, text=True, **pipes) as process:
         try:
             assert "Waiting for the sink" in process.stderr.readline()

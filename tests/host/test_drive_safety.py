@@ -6,11 +6,11 @@ import time
 import pytest
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from roamsink_host.errors import InputError
-from roamsink_host.geo import Origin
-from roamsink_host.scenario import load_scenario
-from roamsink_host.vehicle import dialogue, driver, mock_rover
-from roamsink_host.vehicle.mock_rover import MockRover
+from roamsink.errors import InputError
+from roamsink.fleet.vehicle import dialogue, driver, mock_rover
+from roamsink.fleet.vehicle.mock_rover import MockRover
+from roamsink.formats.geo import Origin
+from roamsink.scenario import load_scenario
 
 from . import test_drive
 from .test_drive import (

@@ -6,12 +6,12 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from roamsink_host import limits
-from roamsink_host.costs import read_costs
-from roamsink_host.energy import Assumptions, read_energy
-from roamsink_host.energy.measure import measure_scheduled
-from roamsink_host.errors import InputError
-from roamsink_host.scenario import load_scenario
+from roamsink import limits
+from roamsink.errors import InputError
+from roamsink.formats.energy import Assumptions, read_energy
+from roamsink.planner.costs import read_costs
+from roamsink.scenario import load_scenario
+from roamsink.traces.scheduled import measure_scheduled
 
 from .savings import WAYS
 

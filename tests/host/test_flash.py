@@ -12,16 +12,16 @@ import threading
 
 import pytest
 
+from roamsink.errors import InputError, RoamsinkError
+from roamsink.fleet.flashing import Deployment, flash, remote, uf2
+from roamsink.fleet.flashing.fleet import Fleet
+from roamsink.fleet.ports import open_port
+from roamsink.fleet.testbed import VirtualTestbed
+from roamsink.planner import plan_route
+from roamsink.planner.saved import read_plan
+from roamsink.scenario import load_scenario
 from roamsink_fw.board import spool
-from roamsink_fw.core.frames import SINK
-from roamsink_host.boards.ports import open_port
-from roamsink_host.errors import InputError, RoamsinkError
-from roamsink_host.flashing import Order, flash, remote, uf2
-from roamsink_host.flashing.fleet import Fleet
-from roamsink_host.planner import plan_route
-from roamsink_host.planner.saved import read_plan
-from roamsink_host.scenario import load_scenario
-from roamsink_host.testbed import VirtualTestbed
+from roamsink_fw.core.wire.frames import SINK
 
 from ..micropython import ROOT
 from .cables import Cable, record
@@ -38,7 +38,7 @@ class Bench:
         self.fleet = folder / "fleet.json"
 
     def flash(self, boards=(0,), overrides=(), order=None, **options):
-        order = order or Order(load_scenario("testbed", [*PAIR, *overrides]))
+        order = order or Deployment(load_scenario("testbed", [*PAIR, *overrides]))
         return flash(order, [self.ports[n] for n in boards], fleet_path=self.fleet, **options)
 
     def mpremote(self, *arguments):
@@ -107,7 +107,7 @@ def test_a_flash_that_would_leave_two_keys_is_refused_unless_that_is_meant(bench
 
 
 def test_a_second_flash_says_what_it_changes_and_keeps_the_other_boards_on_file(bench, caplog):
-    bench.flash((0, 1, 2), order=Order(load_scenario("testbed", PAIR), "rm"))
+    bench.flash((0, 1, 2), order=Deployment(load_scenario("testbed", PAIR), "rm"))
     [sink] = bench.flash(dry_run=True)
     assert sink.changes == ["the policy changes from rm to gmre"]
     assert "On sink, the policy changes from rm to gmre." in caplog.text
@@ -144,7 +144,7 @@ def test_a_boot_py_that_never_ends_is_named_and_nothing_is_printed(monkeypatch, 
     monkeypatch.setattr(remote, "_BOOT_PY_S", 0.5)
     cable = Cable(tmp_path / "port")
     threading.Thread(target=answer, daemon=True).start()
-    order = Order(load_scenario("testbed"))
+    order = Deployment(load_scenario("testbed"))
     [board] = flash(order, [str(cable.path)], fleet_path=tmp_path / "fleet.json")
     cable.unplug()
     assert "its boot.py was still running" in board.error
@@ -221,7 +221,7 @@ def test_a_saved_plan_reaches_the_sink(bench, tmp_path):
     scenario = load_scenario("testbed", PAIR)
     (tmp_path / "plan.json").write_text(json.dumps(plan_route(scenario).to_json()))
     plan = read_plan(scenario, tmp_path / "plan.json")
-    bench.flash(order=Order(scenario, "opt", plan))
+    bench.flash(order=Deployment(scenario, "opt", plan))
     flashed = json.loads((bench.files[0] / "roamsink.json").read_text())["plan"]
     assert [str(site + 1) for site, _ in flashed] == [stop.site for stop in plan.route]
     with pytest.raises(InputError, match=r"plan\.json: stop 1: testbed has no site"):
@@ -253,7 +253,7 @@ def test_a_board_that_cannot_run_it_is_named(bench, monkeypatch, lie, profile, m
 def test_no_board_a_missing_port_and_a_silent_one(roamsink, monkeypatch):
     monkeypatch.setattr(sys.modules[flash.__module__], "find_picos", list)
     with pytest.raises(RoamsinkError, match="No board found"):
-        flash(Order(load_scenario("testbed")))
+        flash(Deployment(load_scenario("testbed")))
     ours, theirs = os.openpty()
     done = roamsink("flash", "testbed", "--port", "gone", "--port", os.ttyname(theirs))
     assert done.returncode == 1 and "Traceback" not in done.stderr

@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from openpyxl import Workbook
 
-from roamsink_host.errors import InputError
-from roamsink_host.layouts import read_layout
-from roamsink_host.links import holds_links, read_links
-from roamsink_host.scenario import load_scenario
-from roamsink_host.starter import init_scenario
+from roamsink.errors import InputError
+from roamsink.formats.layouts import read_layout
+from roamsink.formats.links import holds_links, read_links
+from roamsink.scenario import load_scenario
+from roamsink.study.starter import init_scenario
 
 from .savings import WAYS
 from .test_layouts import read, reusing_tmp_path

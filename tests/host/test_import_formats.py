@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from roamsink_host.energy import Assumptions, read_energy
-from roamsink_host.errors import InputError
-from roamsink_host.layouts import read_layout
-from roamsink_host.links import holds_links, read_links
-from roamsink_host.scenario import load_scenario
-from roamsink_host.starter import init_scenario
+from roamsink.errors import InputError
+from roamsink.formats.energy import Assumptions, read_energy
+from roamsink.formats.layouts import read_layout
+from roamsink.formats.links import holds_links, read_links
+from roamsink.scenario import load_scenario
+from roamsink.study.starter import init_scenario
 
 from .savings import WAYS
 from .test_energy import read as read_log

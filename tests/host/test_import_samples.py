@@ -7,8 +7,8 @@ import logging
 import pytest
 from typer.testing import CliRunner
 
-from roamsink_host.cli import app
-from roamsink_host.errors import InputError
+from roamsink.cli import app
+from roamsink.errors import InputError
 
 
 @pytest.fixture
@@ -16,7 +16,7 @@ def run(shared, monkeypatch):
     if not (shared / "faults").is_dir():
         pytest.skip("../shared/faults is absent")
     # The command installs its own handler.
-    monkeypatch.setattr(logging.getLogger("roamsink_host"), "handlers", [])
+    monkeypatch.setattr(logging.getLogger("roamsink"), "handlers", [])
 
     def run(command, name, *flags):
         arguments = [command, str(shared / "faults" / name), "--json", *map(str, flags)]

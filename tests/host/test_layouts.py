@@ -8,11 +8,11 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from roamsink_host.errors import InputError
-from roamsink_host.files.tables import write_csv
-from roamsink_host.layouts import read_layout
-from roamsink_host.scenario import load_scenario
-from roamsink_host.starter import init_scenario
+from roamsink.errors import InputError
+from roamsink.formats.files.tables import write_csv
+from roamsink.formats.layouts import read_layout
+from roamsink.scenario import load_scenario
+from roamsink.study.starter import init_scenario
 
 CSV = "id,x,y\n1,0.5,-2\n2,1250.25,3\n7,4,5\n"
 SAVED_AS = {

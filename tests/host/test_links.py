@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from roamsink_host.compare import compare
-from roamsink_host.costs import analytic_costs
-from roamsink_host.errors import InputError
-from roamsink_host.links import holds_links, read_links
-from roamsink_host.scenario import load_scenario
-from roamsink_host.starter import init_scenario
+from roamsink.errors import InputError
+from roamsink.formats.links import holds_links, read_links
+from roamsink.planner.costs import analytic_costs
+from roamsink.scenario import load_scenario
+from roamsink.study.compare import compare
+from roamsink.study.starter import init_scenario
 
 from .savings import WAYS
 

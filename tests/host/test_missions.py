@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from pymavlink import mavwp
 from pymavlink.dialects.v20 import common as mavlink
 
-from roamsink_host.errors import InputError, RoamsinkError
-from roamsink_host.geo import Origin
-from roamsink_host.layouts import read_layout
-from roamsink_host.planner.plan import Plan, Stop
-from roamsink_host.scenario import load_scenario
-from roamsink_host.vehicle.missions import check_mission, write_mission
+from roamsink.errors import InputError, RoamsinkError
+from roamsink.formats.geo import Origin
+from roamsink.formats.layouts import read_layout
+from roamsink.planner.plan import Plan, Stop
+from roamsink.planner.route_files import check_mission, write_mission
+from roamsink.scenario import load_scenario
 
 ORIGIN = Origin(-33.9, 151.2)
 # A day; 116 days, which overflows 32 bits of milliseconds; less than a waypoint's own hold.

@@ -11,19 +11,19 @@ from functools import partial
 import pytest
 from typer.testing import CliRunner
 
-from roamsink_host.boards.collect.logbook import claimed
-from roamsink_host.cli import app
-from roamsink_host.compare import compare
-from roamsink_host.costs import analytic_costs
-from roamsink_host.emulate import emulate
-from roamsink_host.errors import InputError, RoamsinkError
-from roamsink_host.flashing.key import network_key
-from roamsink_host.planner import export_model, pose
-from roamsink_host.planner.saved import read_plan
-from roamsink_host.scenario import load_scenario
-from roamsink_host.stress import stress
-from roamsink_host.sweep import sweep
-from roamsink_host.traces.measure import measure_costs
+from roamsink.cli import app
+from roamsink.errors import InputError, RoamsinkError
+from roamsink.fleet.collect.logbook import claimed
+from roamsink.fleet.flashing.key import network_key
+from roamsink.planner import export_model, pose
+from roamsink.planner.costs import analytic_costs
+from roamsink.planner.saved import read_plan
+from roamsink.scenario import load_scenario
+from roamsink.study.compare import compare
+from roamsink.study.emulate import emulate
+from roamsink.study.stress import stress
+from roamsink.study.sweep import sweep
+from roamsink.traces.measure import measure_costs
 
 from .cables import PATIENCE_S, Cable, Collecting, record, records
 
@@ -253,7 +253,7 @@ def test_a_killed_worker_is_a_message(scenario, tmp_path):
 
 
 def status_of(command, **streams):
-    words = [sys.executable, "-m", "roamsink_host", *command.split()]
+    words = [sys.executable, "-m", "roamsink", *command.split()]
     return subprocess.run(words, timeout=300, **streams).returncode
 
 
@@ -267,7 +267,7 @@ def test_a_command_finishes_though_both_its_pipes_are_closed(scenario, tmp_path)
 
 
 def test_a_command_finishes_though_it_starts_with_no_error_stream(scenario, tmp_path):
-    words = [sys.executable, "-m", "roamsink_host", "costs", "s.toml", "--trace", "t"]
+    words = [sys.executable, "-m", "roamsink", "costs", "s.toml", "--trace", "t"]
     command = ["sh", "-c", '"$@" --out new.csv --json 2>&-', "sh", *words]
     printed = subprocess.run(command, timeout=300, stdout=subprocess.PIPE, check=True).stdout
     assert json.loads(printed)["motes"] == 6 and (tmp_path / "new.csv").exists()

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from roamsink_host.errors import RoamsinkError
-from roamsink_host.missions import best_static_place
-from roamsink_host.planner import (
+from roamsink.errors import RoamsinkError
+from roamsink.planner import (
     Problem,
     any_routing_bound_s,
     export_model,
@@ -17,11 +16,12 @@ from roamsink_host.planner import (
     plan_route,
     solve,
 )
-from roamsink_host.planner.problem import Solution
-from roamsink_host.planner.verify import violations
-from roamsink_host.scenario import load_scenario
-from roamsink_sim import geometry
+from roamsink.planner.problem import Solution
+from roamsink.planner.verify import violations
+from roamsink.scenario import load_scenario
+from roamsink.study.choices import best_static_place
 from roamsink_sim.model import power
+from roamsink_sim.world import geometry
 
 from ..networks import network
 

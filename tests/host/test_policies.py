@@ -4,13 +4,13 @@ from itertools import pairwise
 
 import pytest
 
-from roamsink_host.compare import compare
-from roamsink_host.errors import InputError
-from roamsink_host.missions import choose, mission_for
-from roamsink_host.scenario import load_scenario
-from roamsink_sim.field import Field
+from roamsink.errors import InputError
+from roamsink.scenario import load_scenario
+from roamsink.study.choices import choose, mission_for
+from roamsink.study.compare import compare
 from roamsink_sim.model.flow import FlowModel
-from roamsink_sim.perimeter import perimeter_tour
+from roamsink_sim.world.field import Field
+from roamsink_sim.world.perimeter import perimeter_tour
 
 from ..micropython import ROOT
 from ..networks import line, points, square

@@ -3,11 +3,11 @@ import json
 
 import pytest
 
-from roamsink_fw.core.frames import SINK
-from roamsink_host.emulate import emulate
-from roamsink_host.errors import InputError
-from roamsink_host.scenario import load_scenario
-from roamsink_host.traces.readings import export_readings
+from roamsink.errors import InputError
+from roamsink.scenario import load_scenario
+from roamsink.study.emulate import emulate
+from roamsink.traces.readings import export_readings
+from roamsink_fw.core.wire.frames import SINK
 
 from .cables import record
 

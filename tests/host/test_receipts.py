@@ -6,16 +6,16 @@ from pathlib import Path
 
 import pytest
 
+from roamsink.fleet.collect import Tally
+from roamsink.fleet.collect.logbook import Logbook
+from roamsink.fleet.collect.receipts import Receipts
+from roamsink.fleet.collect.sorter import Sorter
+from roamsink.traces.records import Reader, parse
 from roamsink_fw.board import console, spool
 from roamsink_fw.board.backlog import Backlog
 from roamsink_fw.board.sink_backlog import SinkBacklog
 from roamsink_fw.core import trace
-from roamsink_fw.core.frames import SINK
-from roamsink_host.boards.collect import Tally
-from roamsink_host.boards.collect.logbook import Logbook
-from roamsink_host.boards.collect.receipts import Receipts
-from roamsink_host.boards.collect.sorter import Sorter
-from roamsink_host.traces.records import Reader, parse
+from roamsink_fw.core.wire.frames import SINK
 
 from .cables import record
 

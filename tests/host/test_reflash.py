@@ -4,13 +4,13 @@ import math
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-from roamsink_fw.core.frames import NO_SITE
-from roamsink_host import testbed
-from roamsink_host.flashing.flash import flash
-from roamsink_host.flashing.order import Order
-from roamsink_host.planner.plan import Plan, Stop
-from roamsink_host.scenario import load_scenario
-from roamsink_host.vehicle import dialogue, driver, rover
+from roamsink.fleet import testbed
+from roamsink.fleet.flashing.deployment import Deployment
+from roamsink.fleet.flashing.flash import flash
+from roamsink.fleet.vehicle import dialogue, driver, rover
+from roamsink.planner.plan import Plan, Stop
+from roamsink.scenario import load_scenario
+from roamsink_fw.core.wire.frames import NO_SITE
 
 from .test_drive import until
 
@@ -34,7 +34,9 @@ def test_each_plan_starts_at_its_own_first_site(tmp_path, micropython, monkeypat
             plan = Plan(
                 "optimal", 1e5, 1e5, 0, [Stop(sites.ids[start], *sites.xyz_m[start, :2], 1e5)]
             )
-            (board,) = flash(Order(scenario, "opt", plan), [port], fleet_path=tmp_path / "f.json")
+            (board,) = flash(
+                Deployment(scenario, "opt", plan), [port], fleet_path=tmp_path / "f.json"
+            )
             assert (board.id, board.error) == ("sink", None)
             stop = threading.Event()
             with ThreadPoolExecutor() as pool:

@@ -12,17 +12,17 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from roamsink_fw.core import frames
-from roamsink_host.cli import app
-from roamsink_host.compare import compare
-from roamsink_host.emulate import emulate
-from roamsink_host.errors import InputError
-from roamsink_host.missions import mission_for
-from roamsink_host.planner.saved import read_plan
-from roamsink_host.report.page import write_report
-from roamsink_host.report.story import FULL, unpack
-from roamsink_host.report.subject import read_subject
-from roamsink_host.scenario import load_scenario
+from roamsink.cli import app
+from roamsink.errors import InputError
+from roamsink.planner.saved import read_plan
+from roamsink.report.data import read_report_data
+from roamsink.report.page import write_report
+from roamsink.scenario import load_scenario
+from roamsink.study.choices import mission_for
+from roamsink.study.compare import compare
+from roamsink.study.emulate import emulate
+from roamsink.study.saved.run_history import FULL, unpack
+from roamsink_fw.core.wire import frames
 from roamsink_sim.emulator import Emulation
 from roamsink_sim.model.flow import FlowModel
 
@@ -105,7 +105,7 @@ def show(browser):
 
 
 def stories(folder):
-    return read_subject(folder / "results", None, None).stories
+    return read_report_data(folder / "results", None, None).stories
 
 
 def battery(story, frame, row):
@@ -173,7 +173,7 @@ def test_motes_and_sites_are_found_by_id(folder, report, show):
 
 
 def test_every_mote_and_site_is_reached_by_keyboard(folder, report, show):
-    page, scene = show(report), read_subject(folder / "results", None, None).scene
+    page, scene = show(report), read_report_data(folder / "results", None, None).scene
     page.focus("#time")
     page.keyboard.press("Tab")
     page.keyboard.press("Tab")
@@ -251,7 +251,7 @@ def shell(script):
 def test_the_commands_under_to_repeat_this_remake_the_page(kind, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(RELEASED, tmp_path / "work"))
     # The command line puts in a handler of its own.
-    monkeypatch.setattr(logging.getLogger("roamsink_host"), "handlers", [])
+    monkeypatch.setattr(logging.getLogger("roamsink"), "handlers", [])
     name = Path("lab.toml").rename("Bob's $field.toml")
     scenario = load_scenario(name, ["motes.energy_j = 1.5"])
     path, given = Path("first run"), None
@@ -279,7 +279,7 @@ def test_a_stored_command_stays_text(tmp_path):
     ):
         saved["provenance"]["command"] = command
         (results / "comparison.json").write_text(json.dumps(saved))
-        assert read_subject(results, None, None).repeat.commands[0].startswith(start)
+        assert read_report_data(results, None, None).repeat.commands[0].startswith(start)
 
 
 @pytest.mark.parametrize("change", ["motes.energy_j=30", "radio.profile=sx1262-pico"])
@@ -291,7 +291,7 @@ def test_another_runs_scene_is_not_trusted(tmp_path, left_by, change):
         emulate(load_scenario("testbed", overrides), "static", trace, duration_s=300)
         for path in (scene, trace / "trace.json") if left_by == "the first release" else ():
             path.write_text(re.sub(r'"scenario_sha256": ?"\w+"', '"_": 0', path.read_text()))
-        return read_subject(trace, None, None)
+        return read_report_data(trace, None, None)
 
     run()
     stale = scene.read_bytes()
@@ -300,10 +300,10 @@ def test_another_runs_scene_is_not_trusted(tmp_path, left_by, change):
     scene.write_bytes(stale)
     if left_by == "an interrupted run":
         (trace / "trace.json").write_text('{"version": 1, "source": "emulator"}')
-    subject = read_subject(trace, None, None)
+    subject = read_report_data(trace, None, None)
     assert subject.scene is None and "dies first" not in subject.answer
     assert any("scene.json is left out" in note for note in subject.notes)
-    assert read_subject(trace, load_scenario("testbed", [change]), None).answer == right.answer
+    assert read_report_data(trace, load_scenario("testbed", [change]), None).answer == right.answer
 
 
 @pytest.mark.parametrize("duration_s", [600, 6000])
@@ -312,7 +312,7 @@ def test_a_scene_is_not_trusted_beside_another_runs_logs(tmp_path, duration_s):
     emulate(scenario, "static", tmp_path, duration_s=duration_s)
     for name in ("scene.json", "trace.json"):
         shutil.copy(RELEASED / "emulated" / name, tmp_path)
-    subject = read_subject(tmp_path, None, None)
+    subject = read_report_data(tmp_path, None, None)
     assert subject.scene is None and "first" not in subject.answer
     assert "do not fit these logs" in subject.notes[0]
     assert subject.repeat.commands[0].startswith("roamsink report ")
@@ -320,10 +320,10 @@ def test_a_scene_is_not_trusted_beside_another_runs_logs(tmp_path, duration_s):
 
 def test_a_scenario_that_is_ignored_or_is_not_the_traces_gets_a_warning(caplog):
     own = load_scenario(RELEASED / "lab.toml")
-    assert read_subject(RELEASED / "emulated", own, None).notes == []
+    assert read_report_data(RELEASED / "emulated", own, None).notes == []
     other = load_scenario(RELEASED / "lab.toml", ["radio.profile=sx1262-pico"])
-    assert "another radio.profile" in read_subject(RELEASED / "emulated", other, None).notes[0]
-    read_subject(RELEASED / "comparison", own, None)
+    assert "another radio.profile" in read_report_data(RELEASED / "emulated", other, None).notes[0]
+    read_report_data(RELEASED / "comparison", own, None)
     assert "--scenario is ignored" in caplog.text
 
 
@@ -343,7 +343,7 @@ def test_a_trace_tells_the_story_that_the_emulator_saw(folder, tmp_path):
     scenario = load_scenario(folder / "lab.toml", [REBOOT])
     emulate(scenario, "gmre", tmp_path / "trace")
     truth = Emulation(scenario.network, mission_for(scenario, "gmre"), record=True).run()
-    subject = read_subject(tmp_path / "trace", None, None)
+    subject = read_report_data(tmp_path / "trace", None, None)
     (story,) = subject.stories
     assert f"mote {truth.first_dead} died first" in subject.answer
     assert [place for _, place in story.path] == [place for _, place in truth.path]
@@ -390,7 +390,7 @@ def test_a_damaged_or_foreign_history_is_not_drawn(folder, tmp_path):
     with pytest.raises(InputError, match=r"history\.json: this is not as"):
         write_report(results, tmp_path / "page.html")
     (results / "history.json").write_text(text.replace('"lifetimes_s":[', '"lifetimes_s":[1'))
-    assert "no map" in read_subject(results, None, None).notes[0]
+    assert "no map" in read_report_data(results, None, None).notes[0]
     with pytest.raises(InputError, match="one of the inputs"):
         write_report(results, results / "comparison.json")
 

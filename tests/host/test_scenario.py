@@ -1,10 +1,10 @@
 import pytest
 
-from roamsink_host.costs import analytic_costs
-from roamsink_host.errors import InputError
-from roamsink_host.missions import best_static_place
-from roamsink_host.planner import Problem, fixed_routing_bound_s
-from roamsink_host.scenario import load_scenario
+from roamsink.errors import InputError
+from roamsink.planner import Problem, fixed_routing_bound_s
+from roamsink.planner.costs import analytic_costs
+from roamsink.scenario import load_scenario
+from roamsink.study.choices import best_static_place
 
 
 def load(tmp_path, text, *overrides):

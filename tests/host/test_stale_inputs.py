@@ -6,17 +6,17 @@ import shutil
 
 import pytest
 
+from roamsink.errors import InputError
+from roamsink.formats.files.text import write_json
+from roamsink.planner import plan_route
+from roamsink.planner.costs import analytic_costs, read_costs
+from roamsink.planner.saved import read_plan
+from roamsink.scenario import load_scenario
+from roamsink.study.emulate import emulate
+from roamsink.study.sweep import sweep
+from roamsink.traces.ending import read_ending
+from roamsink.traces.measure import measure_costs
 from roamsink_fw.core import trace
-from roamsink_host.costs import analytic_costs, read_costs
-from roamsink_host.emulate import emulate
-from roamsink_host.errors import InputError
-from roamsink_host.files.text import write_json
-from roamsink_host.planner import plan_route
-from roamsink_host.planner.saved import read_plan
-from roamsink_host.scenario import load_scenario
-from roamsink_host.sweep import sweep
-from roamsink_host.traces.ending import read_ending
-from roamsink_host.traces.measure import measure_costs
 
 FIELD = ["motes.grid=5x5", "motes.side_m=84", "sink.grid=3x3", "sink.t_min_s=1000"]
 FIELD += ["radio.profile=tr1000-pico", "motes.energy_j=50", "motes.rate_bps=1"]

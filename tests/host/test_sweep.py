@@ -6,10 +6,10 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 
-from roamsink_host.compare import compare
-from roamsink_host.errors import InputError
-from roamsink_host.scenario import load_scenario
-from roamsink_host.sweep import sweep
+from roamsink.errors import InputError
+from roamsink.scenario import load_scenario
+from roamsink.study.compare import compare
+from roamsink.study.sweep import sweep
 
 SMALL = ["motes.grid=5x5", "motes.side_m=80", "sink.grid=2x2", "motes.energy_j=0.5"]
 ARGUMENTS = [word for each in SMALL for word in ("--set", each)]
@@ -46,7 +46,7 @@ def local_table(tmp_path_factory):
 
 
 def test_a_killed_sweep_resumes_without_redoing_runs(roamsink, tmp_path, local_table):
-    with started("roamsink_host", "sweep", *ARGUMENTS, "--jobs", 1, "--out", tmp_path):
+    with started("roamsink", "sweep", *ARGUMENTS, "--jobs", 1, "--out", tmp_path):
         wait_until(lambda: finished(tmp_path) >= 3)
     before = finished(tmp_path)
     with (tmp_path / "results.journal.jsonl").open("a") as journal:
@@ -72,7 +72,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_table(tmp_path, local_tabl
         client = stack.enter_context(Client(address, set_as_default=False))
         client.wait_for_workers(2, timeout=100)
 
-        command = ("roamsink_host", "sweep", *ARGUMENTS, "--scheduler", address, "--out", tmp_path)
+        command = ("roamsink", "sweep", *ARGUMENTS, "--scheduler", address, "--out", tmp_path)
         running = stack.enter_context(started(*command))
         wait_until(lambda: finished(tmp_path) and all(client.processing().values()))
         doomed.kill()

@@ -23,7 +23,7 @@ def wait_for(condition, what):
 @contextmanager
 def running(folder, name, *arguments):
     """A command in the background, whose JSON is in NAME.json once it has been stopped."""
-    command = [sys.executable, "-m", "roamsink_host", name, *map(str, arguments), "--json"]
+    command = [sys.executable, "-m", "roamsink", name, *map(str, arguments), "--json"]
     with (folder / f"{name}.json").open("w") as out:
         process = subprocess.Popen(command, cwd=folder, stdout=out)
     try:

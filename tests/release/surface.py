@@ -11,9 +11,9 @@ from contextlib import suppress
 
 import pydantic
 import typer
+from roamsink_host.cli import app
 
 import roamsink_host
-from roamsink_host.cli import app
 
 # What the release's manual names, and the classes that a caller must make to use those.
 DOCUMENTED = [

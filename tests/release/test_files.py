@@ -4,8 +4,6 @@ import json
 from pathlib import Path
 
 import pytest
-
-from roamsink_fw.core.slots import Slots
 from roamsink_host.boards.collect import collect
 from roamsink_host.compare import compare
 from roamsink_host.costs import read_costs
@@ -21,6 +19,8 @@ from roamsink_host.sweep import sweep
 from roamsink_host.sweep.journal import Journal
 from roamsink_host.traces.measure import measure_costs
 from roamsink_host.traces.readings import export_readings
+
+from roamsink_fw.core.slots import Slots
 
 from . import usage
 from .usage import POLICY, records, rows

@@ -7,9 +7,6 @@ import shutil
 from contextlib import ExitStack
 from pathlib import Path
 
-from typer.testing import CliRunner
-
-import roamsink_fw
 from roamsink_host.cli import app
 from roamsink_host.paper import experiment
 from roamsink_host.paper.findings import Finding
@@ -17,6 +14,9 @@ from roamsink_host.paper.reproduce import Reproduction
 from roamsink_host.scenario import load_scenario
 from roamsink_host.testbed import VirtualTestbed
 from roamsink_host.traces.records import Reader
+from typer.testing import CliRunner
+
+import roamsink_fw
 
 from ..host.test_testbed import running, wait_for
 from .surface import key_paths

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from roamsink_host.emulate import emulate
-from roamsink_host.errors import InputError
-from roamsink_host.missions import mission_for
-from roamsink_host.scenario import load_scenario
+from roamsink.errors import InputError
+from roamsink.scenario import load_scenario
+from roamsink.study.choices import mission_for
+from roamsink.study.emulate import emulate
 from roamsink_sim import native
 from roamsink_sim.emulator import Emulation
-from roamsink_sim.network import Mission
+from roamsink_sim.world.network import Mission
 
 from ..networks import network
 

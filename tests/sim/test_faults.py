@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import pytest
 
-from roamsink_fw.core import announcer, dedupe, frames, recent
 from roamsink_fw.core.node import Node
-from roamsink_sim import faults
-from roamsink_sim.faults import Event, Faults
+from roamsink_fw.core.routing import announcer
+from roamsink_fw.core.services import dedupe, recent
+from roamsink_fw.core.wire import frames
 from roamsink_sim.stress import run_trial
+from roamsink_sim.world import faults
+from roamsink_sim.world.faults import Event, Faults
 
 from ..networks import Watched, corners, line, network, square
 

@@ -3,9 +3,10 @@ import pytest
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import pdist, squareform
 
-from roamsink_sim import geometry, provision
-from roamsink_sim.field import DisconnectedError, Field
+from roamsink_sim import provision
 from roamsink_sim.model.loads import uniform_routes
+from roamsink_sim.world import geometry
+from roamsink_sim.world.field import DisconnectedError, Field
 
 from ..networks import corners, line, points, square
 

@@ -1,9 +1,9 @@
 import pytest
 
-from roamsink_fw.core import frames
+from roamsink_fw.core.wire import frames
 from roamsink_sim.emulator.events import Events
 from roamsink_sim.emulator.medium import Medium
-from roamsink_sim.profiles import PAPER
+from roamsink_sim.world.profiles import PAPER
 
 
 class Ear:

@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from roamsink_fw.core import meter
-from roamsink_host.scenario import load_scenario
-from roamsink_sim.field import Field
+from roamsink.scenario import load_scenario
+from roamsink_fw.core.services import meter
 from roamsink_sim.model import power
 from roamsink_sim.model.control import Control
 from roamsink_sim.model.flow import FlowModel
 from roamsink_sim.model.loads import geographic_routes
-from roamsink_sim.network import Mission
+from roamsink_sim.world.field import Field
+from roamsink_sim.world.network import Mission
 
 from ..networks import Watched, corners, line, network, points, square
 

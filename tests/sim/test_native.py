@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from roamsink_host.missions import mission_for
-from roamsink_host.scenario import load_scenario
+from roamsink.scenario import load_scenario
+from roamsink.study.choices import mission_for
 from roamsink_sim import native
 from roamsink_sim.emulator import Emulation
 from roamsink_sim.emulator.events import Events
@@ -85,7 +85,7 @@ def test_an_edited_firmware_takes_the_slow_path_and_says_so(compiled, tmp_path):
     command = [
         sys.executable,
         "-m",
-        "roamsink_host",
+        "roamsink",
         "emulate",
         "--policy",
         "rm",

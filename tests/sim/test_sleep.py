@@ -2,10 +2,10 @@
 
 import pytest
 
-from roamsink_host.compare import compare
-from roamsink_host.scenario import load_scenario
+from roamsink.scenario import load_scenario
+from roamsink.study.compare import compare
 from roamsink_sim.model.flow import FlowModel
-from roamsink_sim.network import Mission
+from roamsink_sim.world.network import Mission
 
 from ..networks import Watched
 

@@ -10,20 +10,21 @@ import utime
 
 from ..core.config import MoteConfig
 from ..core.rng import Rng
+from ..core.stack import Mote, Sink
 from ..core.timing import NEVER
 from ..core.trace import Trace
 from .backlog import Backlog
 from .console import Console
 from .loop import Loop
 from .pace import Pace
+from .platforms.pico import Watchdog
 from .store import open_store
-from .watchdog import Watchdog
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from .driver import Driver
+    from .radios.driver import Driver
 
 PROVISIONING = "roamsink.json"
 
@@ -41,25 +42,24 @@ class _HostVehicle:
 
 def _open_radio(values: "dict[str, Any]") -> "tuple[Driver, Pace]":
     if hasattr(machine, "MEDIUM"):
-        from .stream import StreamPace, StreamRadio
+        from .radios.stream import StreamPace, StreamRadio
 
         radio = StreamRadio(machine.MEDIUM, values["address"])
         return radio, StreamPace(radio)
-    name = "roamsink_fw.board." + values["radio"]["driver"]
+    name = "roamsink_fw.board.radios." + values["radio"]["driver"]
     __import__(name)
     driver: Driver = sys.modules[name].open_radio(dict(values["radio"], wake_us=values["wake_us"]))
     if not values["wake_us"]:
         return driver, Pace(driver)
-    from .dozing import Dozing
+    from .radios.sampling import SamplingRadio
 
-    dozing = Dozing(driver, values["sample_us"], values["turnaround_us"])
-    return dozing, Pace(dozing, not values.get("virtual_battery", True))
+    sampling = SamplingRadio(driver, values["sample_us"], values["turnaround_us"])
+    return sampling, Pace(sampling, not values.get("virtual_battery", True))
 
 
 def _run_sink(values: "dict[str, Any]", driver: "Driver", pace: Pace, watchdog: Watchdog) -> None:
     # Each role loads only its own half of the core.
-    from ..core.policies import BY_NAME
-    from ..core.sink import Sink
+    from ..core.mobility.policies import BY_NAME
     from ..core.sink_config import SinkConfig
     from .sink_backlog import DEFAULT_FLASH_BYTES, SinkBacklog
 
@@ -71,7 +71,7 @@ def _run_sink(values: "dict[str, Any]", driver: "Driver", pace: Pace, watchdog: 
     kind = getattr(__import__(module), name) if module else BY_NAME[name]
     policy = kind(config, _new_rng())
     store, log = open_store(values), Trace(console.log)
-    sink = Sink(config, driver, _new_rng(), store, log, policy, _HostVehicle())
+    sink = Sink(config, driver, _new_rng(), store, log, policy, _HostVehicle(), _own_layers(values))
     _collect_less_often()
     try:
         loop.run_sink(sink, backlog)
@@ -80,15 +80,20 @@ def _run_sink(values: "dict[str, Any]", driver: "Driver", pace: Pace, watchdog: 
 
 
 def _run_mote(values: "dict[str, Any]", driver: "Driver", pace: Pace, watchdog: Watchdog) -> None:
-    from ..core.mote import Mote
     from .sensor import open_sensor
 
     console = Console(sys.stdin.buffer, sys.stdout.buffer, Backlog(_MOTE_BACKLOG_BYTES))
     loop = Loop(driver, pace, console, watchdog.feed)
     store, log, sensor = open_store(values), Trace(console.log), open_sensor(values["own_sensor"])
-    mote = Mote(MoteConfig(values), driver, _new_rng(), store, log, sensor)
+    mote = Mote(MoteConfig(values), driver, _new_rng(), store, log, sensor, _own_layers(values))
     _collect_less_often()
     loop.run_mote(mote, values["virtual_battery"])
+
+
+def _own_layers(values: "dict[str, Any]") -> "dict[str, Any]":
+    """A user's routing or MAC, which `flash` has put in own_routing.py or own_mac.py."""
+    names = values.get("own_layers", {})
+    return {seam: getattr(__import__("own_" + seam), names[seam]) for seam in names}
 
 
 def _new_rng() -> Rng:

@@ -9,12 +9,11 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from ..core.mote import Mote
     from ..core.node import Node
-    from ..core.sink import Sink
+    from ..core.stack import Mote, Sink
     from .console import Console
-    from .driver import Driver
     from .pace import Pace
+    from .radios.driver import Driver
     from .sink_backlog import SinkBacklog
 
 _REMIND_US = 60_000_000
@@ -63,14 +62,17 @@ class Loop:
         while True:
             if self._step(mote):
                 continue
-            if virtual_battery and not mote.link.acking and not mote.residual_uj():
+            if virtual_battery and not mote.mac.acking and self._is_empty(mote):
                 break
             self._console.read_command(0)
             self._sleep()
         now_us = self._clock.now_us()
-        mote.log_meter(now_us)
+        mote.meter_log.write(now_us)
         mote.trace.write(now_us, trace.EMPTY)
         self._play_dead()
+
+    def _is_empty(self, mote: "Mote") -> bool:
+        return not mote.meter.residual_uj(self._clock.now_us())
 
     def _play_dead(self) -> None:
         self._wake_us = NEVER
@@ -100,10 +102,10 @@ class Loop:
         due_us = backlog.store(now_us)
         full = backlog.is_full()
         refusing = full and backlog.expects_confirmations
-        if full and (not self._was_full or refusing != sink.refusing):
+        if full and (not self._was_full or refusing != sink.collector.refusing):
             sink.trace.write(now_us, trace.FULL, "refusing" if refusing else "forgetting")
             due_us, self._remind_us = now_us, now_us + _REMIND_US
-        self._was_full, sink.refusing = full, refusing
+        self._was_full, sink.collector.refusing = full, refusing
         if not refusing:
             return due_us
         if self._remind_us <= now_us:

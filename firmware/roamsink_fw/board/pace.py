@@ -1,26 +1,19 @@
 """How the main loop tells the time, and sleeps until there is something to do."""
 
-import sys
-
 import machine
 import utime
+
+from .platforms.pico import usb_power_pin
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .console import Console
-    from .driver import Driver
+    from .radios.driver import Driver
 
 # Well inside the watchdog's timeout.
 _LONGEST_SLEEP_MS = 1000
 # An allowance for the clocks to start again.
 _WAKING_MS = 2
-_VBUS_GPIO = 24
-
-
-def _usb_power_pin() -> "machine.Pin":
-    """High while USB has power. A Pico W senses that through its wireless chip."""
-    wireless = " W with " in getattr(sys.implementation, "_machine", "")
-    return machine.Pin("WL_GPIO2" if wireless else _VBUS_GPIO, machine.Pin.IN)
 
 
 class Pace:
@@ -29,7 +22,7 @@ class Pace:
     def __init__(self, driver: "Driver", light_sleep: bool = False) -> None:
         self._driver = driver
         # Light sleep stops USB, so a board that slept with its cable in could not be flashed.
-        self._usb_power = _usb_power_pin() if light_sleep else None
+        self._usb_power = usb_power_pin() if light_sleep else None
 
     def ticks_us(self) -> int:
         ticks: int = utime.ticks_us()

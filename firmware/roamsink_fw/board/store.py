@@ -1,7 +1,7 @@
 """Keeps the core's two slots of saved state in two files."""
 
-from ..core.frames import NO_SITE
 from ..core.slots import Slots
+from ..core.wire.frames import NO_SITE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -32,10 +32,10 @@ class Config:
         # Words for the boot record, so that a trace is not priced as another radio's.
         self.conditions: list[str] = values.get("conditions", "").split()
         self.payload_bytes: int = values["payload_bytes"]
-        self.priced: bool = values["routing"] == "priced"
+        self.routing: str = values["routing"]
         # The network key in hex; empty if frames are not authenticated.
         self.key: str = values["key"]
-        # How often a dozing radio samples the air; 0 if radios never sleep.
+        # How often a sleeping radio samples the air; 0 if radios never sleep.
         self.wake_us: int = values["wake_us"]
         self.sample_us: int = values["sample_us"]
         self.idle_nw: int = values["idle_nw"]
@@ -58,6 +58,8 @@ class MoteConfig(Config):
         self.meter_period_us: int = values["meter_period_us"]
         self.report_meters: bool = values["report_meters"]
         self.queue_packets: int = values["queue_packets"]
+        # Whatever the routing's `provision` gave for this mote.
+        self.for_routing: Any = values.get("for_routing")
         # Each site in radio range, with the sites from which the sink can move to it as a bit mask.
         self.near_sites: list[tuple[int, int]] = [
             (site, int(mask, 16)) for site, mask in values["near_sites"]

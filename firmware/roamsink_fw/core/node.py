@@ -1,152 +1,117 @@
-"""What motes and the sink share: the three entry points, and turns at the link.
+"""Runs a node's layers: hands each frame to its handler, fires timers, and shares out the MAC.
 
 The node is tickless. Its runner calls `on_frame`, `on_sent` and `on_timer` with the time since
 boot, and each call returns the time at which `on_timer` is next wanted.
 """
 
-from . import const, frames, trace
-from .announcer import Announcer, SinkState
-from .link import Link
-from .meter import CLASS_OF, Meter
-from .outbox import Outbox
-from .recent import Recent
-from .timing import NEVER, Timing
+from . import const, trace
+from .timing import NEVER
+from .wire import frames
+from .wire.fields import Frame
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .config import Config
-    from .ports import Radio, Sender, Store
-    from .rng import Rng
+    from .layer import Context, Layer
+    from .mac.base import Mac
+    from .routing.state import SinkState
 
 # A stranger must not be able to fill the log.
 _UNVERIFIED_EVERY_US = const(60_000_000)
 
 
 class Node:
-    def __init__(
-        self, config: "Config", radio: "Radio", rng: "Rng", store: "Store", log: trace.Trace
-    ) -> None:
-        self.address = config.address
-        self.rng = rng
-        self.trace = log
-        self.now_us = 0
+    def __init__(self, context: "Context", mac: "Mac", state: "SinkState") -> None:
+        self.context = context
+        self.address = context.address
+        self.meter = context.meter
+        self.trace = context.trace
+        self.mac = mac
+        self.state = state
+        # By kind of frame. A frame whose kind has no handler is dropped, and not acknowledged.
+        self.handlers: list[Layer | None] = [None] * len(frames.BODY)
+        # The layers that send, in order of priority, and those that have timers.
+        self.senders: list[Layer] = []
+        self.timed: list[Layer] = []
         self.damaged_frames = 0
-        self.unverified_frames = 0
+        self.unhandled_frames = 0
+        self._frame = Frame()
+        self._timer_us = 0
         self._log_unverified_us = 0
-        self._store = store
-        self.saved = store.load()
-        self.boot = self.saved.get("boot", 0) + 1
-        self.save({"boot": self.boot})
-        log.open(self.address, self.boot)
-        log.write(0, trace.BOOT, config.role, config.field, *config.conditions)
 
-        self._radio = radio
-        self.timing = Timing(
-            radio.airtime_us,
-            config.payload_bytes,
-            config.turnaround_us,
-            config.wake_us,
-            bool(config.key),
-        )
-        self.meter = Meter(config, radio)
-        self.state = SinkState()
-        self.link: Link
-        if config.wake_us:
-            # Loaded on demand, like all that only some boards need, to spare their heap.
-            from . import dozer
+    def handle(self, layer: "Layer", kinds: "tuple[int, ...]") -> None:
+        for kind in kinds:
+            self.handlers[kind] = layer
 
-            self.link = dozer.DozingLink(self, config, radio)
-        else:
-            self.link = Link(self.address, radio, self.timing, rng, self.meter)
-        self.announcer = Announcer(self.state, self.link, self.timing, rng)
-        self.outbox = Outbox(self)
-        self._recent = Recent()
-        # In order of priority.
-        self._senders: list[Sender] = [self.announcer, self.outbox]
-        self._chores_us = 0
-        if config.key:
-            from . import guard
-
-            self.link.guard = guard.Guard(self, config)
-            self._senders.insert(0, self.link.guard)
-
-    def save(self, values: "dict[str, int]") -> None:
-        self.saved.update(values)
-        self._store.save(self.saved)
-
-    def on_frame(self, now_us: int, frame: bytes) -> int:
+    def on_frame(self, now_us: int, data: bytes) -> int:
         """The radio has received these bytes, sound or not, for this node or another."""
-        self.now_us = now_us
-        guard = self.link.guard
-        plain = frame if guard is None else guard.verify(frame)
-        fields = frames.decode(plain)
-        if fields is None:
+        keys, frame = self.mac.authenticator, self._frame
+        if not frame.read(data if keys is None else keys.verify(data)):
             self.damaged_frames += 1
-            if frames.failed_authentication(frame, self.address, guard is not None):
-                self._note_unverified(now_us, frame)
-        elif fields[2] == self.address or fields[2] == frames.BROADCAST:
-            airtime_us = self._radio.airtime_us(len(frame))
-            if guard is None or guard.admit(now_us, fields, frame, airtime_us):
-                self._take(now_us, fields, plain, airtime_us)
+            if frames.failed_authentication(data, self.address, keys is not None):
+                self._note_unverified(now_us, data)
+        elif frame.dst == self.address or frame.dst == frames.BROADCAST:
+            frame.airtime_us = self.context.radio.airtime_us(len(data))
+            status = frames.PASS_ON if keys is None else keys.admit(now_us, frame, data)
+            if status == frames.PASS_ON:
+                status = self._dispatch(now_us, frame)
+            if status != frames.NO_ACK and frame.dst == self.address:
+                self.mac.acknowledge(now_us, frame, status, self.state.epoch, self.state.metric)
+        frame.data = b""
         return self._next_wake(now_us)
 
-    def _note_unverified(self, now_us: int, frame: bytes) -> None:
-        self.unverified_frames += 1
+    def _dispatch(self, now_us: int, frame: Frame) -> int:
+        kind = frame.kind
+        if kind == frames.ACK:
+            self.meter.received(frame.answered_kind, frame.airtime_us)
+            self.mac.on_ack(now_us, frame)
+            return frames.NO_ACK
+        self.meter.received(kind, frame.airtime_us)
+        handler = self.handlers[kind]
+        if handler is None:
+            self.unhandled_frames += 1
+            return frames.NO_ACK
+        self.context.heard_neighbour = True
+        status = handler.on_frame(now_us, frame)
+        if not frames.IS_PACKET[kind]:
+            self._read_timers()
+        return status
+
+    def _note_unverified(self, now_us: int, data: bytes) -> None:
+        self.context.unverified_frames += 1
         if self._log_unverified_us <= now_us:
             self._log_unverified_us = now_us + _UNVERIFIED_EVERY_US
-            source = frame[4] | frame[5] << 8
-            self.trace.write(now_us, trace.UNVERIFIED, self.unverified_frames, source)
-
-    def _take(self, now_us: int, fields: "tuple[int, ...]", frame: bytes, airtime_us: int) -> None:
-        kind, link = fields[0] & frames.KIND_MASK, self.link
-        if kind == frames.ACK:
-            self.meter.received(CLASS_OF[fields[4] >> 4], airtime_us)
-            link.on_ack(now_us, fields, frame, airtime_us)
-            return
-        self.meter.received(CLASS_OF[kind], airtime_us)
-        if frames.IS_PACKET[kind]:
-            status = self._on_data(now_us, fields, frame, airtime_us)
-        else:
-            status = self._take_control(now_us, kind, fields, frame)
-        if fields[2] == self.address:
-            link.acknowledge(fields, status, self.state.epoch, self.state.rank)
+            count = self.context.unverified_frames
+            self.trace.write(now_us, trace.UNVERIFIED, count, frames.source(data))
 
     def on_sent(self, now_us: int) -> int:
         """The radio has finished sending."""
-        self.now_us = now_us
-        self.link.on_sent(now_us)
+        self.mac.on_sent(now_us)
         return self._next_wake(now_us)
 
     def on_timer(self, now_us: int) -> int:
         """The time asked for has come. Call this once after construction, too."""
-        self.now_us = now_us
-        if self.link.due_us <= now_us:
-            self.link.on_timer(now_us)
-        if self._chores_us <= now_us:
-            self._do_chores(now_us)
-            self._chores_us = self._next_chore_us()
+        if self.mac.due_us <= now_us:
+            self.mac.on_timer(now_us)
+        if self._timer_us <= now_us:
+            for layer in self.timed:
+                if layer.due_us <= now_us:
+                    layer.on_timer(now_us)
+            self._read_timers()
         return self._next_wake(now_us)
 
-    def _take_control(self, now_us: int, kind: int, fields: "tuple[int, ...]", frame: bytes) -> int:
-        if fields[2] == self.address:
-            # Retries of a control frame are identical, so the CRC can stand for the frame.
-            key = int.from_bytes(frame[-frames.CRC_BYTES :], "little")
-            if key in self._recent.keys:
-                return frames.ACCEPTED
-            if not self.outbox.has_room():
-                return frames.FULL
-            self._recent.add(key)
-        self._on_control(now_us, kind, fields)
-        self._chores_us = self._next_chore_us()
-        return frames.ACCEPTED
+    def _read_timers(self) -> None:
+        self._timer_us = NEVER
+        for layer in self.timed:
+            if layer.due_us < self._timer_us:
+                self._timer_us = layer.due_us
 
     def _next_wake(self, now_us: int) -> int:
         if self.meter.credit_us < 0:
-            self._save_meter(now_us)
-        link = self.link
-        while link.sender is None and not link.acking:
-            wake_us = NEVER
-            for sender in self._senders:
+            self._renew_credit(now_us)
+        mac = self.mac
+        while mac.sender is None and not mac.acking:
+            wake_us = self._timer_us
+            for sender in self.senders:
                 ready_us = sender.ready_us
                 if ready_us <= now_us:
                     sender.start(now_us)
@@ -154,21 +119,9 @@ class Node:
                 if ready_us < wake_us:
                     wake_us = ready_us
             else:
-                return wake_us if wake_us < self._chores_us else self._chores_us
-        return link.due_us if link.due_us < self._chores_us else self._chores_us
+                return wake_us
+        return mac.due_us if mac.due_us < self._timer_us else self._timer_us
 
-    def _save_meter(self, now_us: int) -> None:
-        """Only a mote has a battery."""
+    def _renew_credit(self, now_us: int) -> None:
+        """The meter has counted the airtime that it was allowed. Only a mote needs to act."""
         self.meter.credit_us = 1 << 29
-
-    def _on_data(self, now_us: int, fields: "tuple[int, ...]", frame: bytes, air_us: int) -> int:
-        raise NotImplementedError
-
-    def _on_control(self, now_us: int, kind: int, fields: "tuple[int, ...]") -> None:
-        raise NotImplementedError
-
-    def _do_chores(self, now_us: int) -> None:
-        raise NotImplementedError
-
-    def _next_chore_us(self) -> int:
-        raise NotImplementedError

@@ -47,17 +47,3 @@ if TYPE_CHECKING:
     class Vehicle(Protocol):
         def go(self, site: int, departure: int) -> None:
             """Move the sink, then call its `on_moving` and `on_arrived` with this `departure`."""
-
-    class Sender(Protocol):
-        """A part of a node that takes turns at the link."""
-
-        ready_us: int
-
-        def start(self, now_us: int) -> None:
-            """Submit a frame to the idle link, or move `ready_us` into the future."""
-
-        def body(self, now_us: int) -> bytes:
-            """The frame's body, asked for anew at each attempt."""
-
-        def finished(self, now_us: int, dst: int, status: int, epoch: int, rank: int) -> None:
-            """The outcome, with the epoch and rank from the ACK if there was one."""

@@ -26,10 +26,14 @@ class SinkConfig(Config):
         self.motes: int = values["motes"]
         self.t_min_us: int = values["t_min_us"]
         self.move_limit_us: int = values["move_limit_us"]
-        # Under priced routing: about how often the sink floods anew, with the prices of the moment.
+        # How long routes that follow the motes' energy may stand before the sink floods anew.
         self.refresh_us: int = values["refresh_us"]
         self.start_site: int = values["start_site"]
         self.policy: str = values["policy"]
+        # New values for the policy's class attributes, by name.
+        self.parameters: dict[str, Any] = values.get("parameters", {})
+        # [x, y] by site. Only a user's policy is told them, to spare the heap.
+        self.positions_m: list[list[float]] = values.get("positions_m", [])
         self.plan: list[tuple[int, int]] = [(site, stay_us) for site, stay_us in values["plan"]]
         self.poll_mode: int = values["poll_mode"]
         # Per site: motes around it, the hops by which a poll must stray to reach them all, and the
@@ -38,6 +42,9 @@ class SinkConfig(Config):
             site: (expected, detour, int(mask, 16))
             for site, expected, detour, mask in values["sites"]
         }
+        # The sink asks about its own site again and again.
+        self._adjacent_to = -1
+        self._adjacent: list[int] = []
 
     def most_motes(self) -> int:
         # Room for motes that join later, without letting strangers exhaust the heap.
@@ -51,16 +58,7 @@ class SinkConfig(Config):
         return bool(self.plan) or self.policy == "static"
 
     def adjacent(self, site: int) -> "list[int]":
-        return sites_in(self.sites[site][2]) if site in self.sites else []
-
-    def next_refresh_us(self, left_us: "int | None") -> "int | None":
-        """When to flood next, so that floods divide what is left of a stay evenly; None for not."""
-        if not self.priced:
-            return None
-        if left_us is None:
-            return self.refresh_us
-        parts = (left_us + self.refresh_us // 2) // self.refresh_us
-        return left_us // parts if parts > 1 else None
-
-    def prices_are_stale(self, since_flood_us: int) -> bool:
-        return self.priced and 3 * since_flood_us >= 2 * self.refresh_us
+        if site != self._adjacent_to:
+            self._adjacent_to = site
+            self._adjacent = sites_in(self.sites[site][2]) if site in self.sites else []
+        return self._adjacent[:]

@@ -4,7 +4,7 @@ A slot is the airtime of a beacon, and a packet time is one data frame with its 
 integer count of microseconds since boot that never wraps; a board's clock provides that.
 """
 
-from . import frames
+from .wire import frames
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,13 +18,9 @@ NEVER = 1 << 60
 FLOOD_COPIES = ((32, 32), (128, 256), (128, 1024))
 ARRIVAL_COPIES = 3
 DEPARTURE_COPIES = 2
-# One parent is enough under priced routing, and its floods are frequent.
-PRICED_COPIES = 2
 
 TRICKLE_MIN_US = 64_000_000
 TRICKLE_DOUBLINGS = 10
-# After a flood of prices Trickle skips its shortest intervals, which would outcost the flood.
-PRICED_TRICKLE_SKIP = 6
 
 
 class Timing:
@@ -39,7 +35,7 @@ class Timing:
         size, extra = frames.SIZE_BYTES, keyed * frames.KEYED_EXTRA_BYTES
         ack_bytes = size[frames.ACK] + extra + (frames.WAKE_BYTES if wake_us else 0)
         self.ack_wait_us = airtime_us(ack_bytes) + turnaround_us
-        # To reach dozing radios, a beacon lasts a wake period, and a packet waits up to one.
+        # To reach sleeping radios, a beacon lasts a wake period, and a packet waits up to one.
         self.slot_us = airtime_us(size[frames.FLOOD] + extra) + wake_us // 4
         data_us = airtime_us(size[frames.DATA] + extra + payload_bytes)
         self.packet_us = data_us + self.ack_wait_us + wake_us // 2

@@ -6,27 +6,25 @@ import math
 from collections.abc import Callable
 
 from roamsink_fw.core.node import Node
-from roamsink_fw.core.sink import Sink
+from roamsink_fw.core.stack import Sink
 from roamsink_fw.core.timing import NEVER
 
-from .events import Events
+from .events import Clock, Events
 from .flash import PowerCut
-from .medium import Listener
+from .radio import RadioListener
 
 
-class Board(Listener):
+class Board(RadioListener):
     def __init__(
         self,
         events: Events,
         node: Node,
-        clock_rate: float,
-        on_empty: Callable[[], None],
+        clock: Clock,
         on_cut: Callable[[], None],
     ) -> None:
         self._events = events
         self.node = node
-        self._gain = clock_rate - 1
-        self._on_empty = on_empty
+        self._gain = clock.rate - 1
         self._on_cut = on_cut
         # Called just before the firmware's timer.
         self.before_timer: Callable[[], None] | None = None
@@ -85,6 +83,3 @@ class Board(Listener):
                 self.wake_at(self.node.on_arrived(self.uptime_us(), departure, site))
         except PowerCut:
             self._on_cut()
-
-    def on_empty(self) -> None:
-        self._on_empty()

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
-from ..field import Field
+from ..world.field import Field
 
 
 class Deaths:

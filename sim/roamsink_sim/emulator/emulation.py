@@ -7,35 +7,40 @@ from functools import partial
 
 import numpy as np
 
-from roamsink_fw.core import frames, trace
+from roamsink_fw.core import trace
 from roamsink_fw.core.config import MoteConfig
-from roamsink_fw.core.mote import Mote
+from roamsink_fw.core.mac.base import Mac
 from roamsink_fw.core.node import Node
 from roamsink_fw.core.rng import Rng
-from roamsink_fw.core.sink import Sink
+from roamsink_fw.core.routing.base import Routing
 from roamsink_fw.core.sink_config import SinkConfig
+from roamsink_fw.core.stack import Mote, Sink
 from roamsink_fw.core.timing import NEVER
+from roamsink_fw.core.wire import frames
 
 from .. import provision
-from ..network import Mission, Network
 from ..outcome import Outcome
+from ..plugins import blaming, load_class
+from ..routings import routing_of
 from ..steering import policy_for
+from ..world.network import Mission, Network
 from .board import Board
-from .bulk import Bulk, thinned
 from .deaths import Deaths
 from .events import Events
-from .flash import Flash, PowerCut
+from .fast_forward import FastForward, thinned
+from .flash import PowerCut
+from .hardware import Installation
 from .injector import Injector
-from .physical import medium_for
 from .recorder import Recorder
-from .rover import Rover
-from .tally import Probe, Reading, Tally
+from .tracker import Probe, Reading, ReadingTracker
+from .vehicle import Vehicle
 
 # Gets (address, line) for each line that a board's serial port would carry.
 Serial = Callable[[int, bytes], None]
 # Gets (emulated seconds, the share of its battery that the weakest mote has used).
 Progress = Callable[[float, float], None]
 
+_BASES = {"routing": Routing, "mac": Mac}
 _EVENTS_PER_REPORT = 50_000
 # A run that goes on past the first death ends at this many lifetimes at the latest.
 _LONGEST_RUN_ON = 10
@@ -59,68 +64,63 @@ class Emulation:
         self._seed = seed
         self._serial = serial
         self.events = Events()
-        self.medium = medium_for(self.events, network, seed)
-        self.tally = Tally(self.events)
+        self.installation = Installation(self.events, network, seed, network.energy_j.tolist())
+        self.medium, self.hardware = self.installation.medium, self.installation.by_address
+        self.tracker = ReadingTracker(self.events)
         self.deaths = Deaths(network.field)
 
         self.addresses = provision.addresses(network.field)
         self._rows = {address: row for row, address in enumerate(self.addresses)}
-        self._radios = self.medium.add_motes(network, network.energy_j.tolist())
-        sink_radio = self.medium.add(frames.SINK)
-        self.rover = Rover(
-            network,
-            self.events,
-            sink_radio,
-            self._radios,
-            mission.start,
-            self._on_moving,
-            self._on_arrived,
+        self._batteries = [mote.battery for mote in self.installation.motes]
+        for address, battery in zip(self.addresses, self._batteries, strict=True):
+            battery.on_empty = partial(self._on_empty, address)
+        self.vehicle = Vehicle(
+            network, self.events, mission.start, self._on_place, self._on_moving, self._on_arrived
         )
 
+        routing = routing_of(mission)
+        self._plugins = provision.plugins(network, mission)
+        self._own = {seam: load_class(each, _BASES[seam]) for seam, each in self._plugins.items()}
         told = thinned(network, mission) if fast_forward else network
-        self._bulk = Bulk(self, told, mission.routing == "priced") if fast_forward else None
-        everyone = [
-            *provision.for_motes(told, mission.routing),
-            provision.for_sink(network, mission),
-        ]
+        self._skipped = FastForward(self, told, routing.header_bytes) if fast_forward else None
+        everyone = [*provision.for_motes(told, routing), provision.for_sink(network, mission)]
         self._provisioning = {values["address"]: values for values in everyone}
-        self.flashes = {address: Flash() for address in self._provisioning}
         self.injector = Injector(self, seed)
         self.boards: dict[int, Board] = {}
         self._recorder = Recorder(self) if record else None
-        for address in self._provisioning:
-            self.power_on(address)
+        with blaming(*self._plugins.values()):
+            for address in self._provisioning:
+                self.power_on(address)
 
     def power_on(self, address: int) -> None:
         """Boot a board, or reboot it: all but its flash is forgotten. The dead stay dead."""
         self.power_off(address)
         if address != frames.SINK and not self.deaths.alive[self._rows[address]]:
             return
-        radio, on_cut = self.medium.radios[address], partial(self.injector.on_cut, address)
+        hardware, on_cut = self.hardware[address], partial(self.injector.on_cut, address)
         try:
             node = self._boot(address)
         except PowerCut:
             on_cut()
             return
-        board = Board(self.events, node, radio.clock_rate, partial(self._on_empty, address), on_cut)
-        radio.listener = self.boards[address] = board
-        if self._bulk is not None and address == frames.SINK:
-            board.before_timer = self._bulk.on_sink_timer
+        board = self.boards[address] = Board(self.events, node, hardware.clock, on_cut)
+        if self._skipped is not None and address == frames.SINK:
+            board.before_timer = self._skipped.on_sink_timer
         if self._recorder is not None:
             self._recorder.on_power_on(address)
-        radio.reset()
+        hardware.radio.attach(board)
 
     def _boot(self, address: int) -> Node:
         values, radio = self._provisioning[address], self.medium.radios[address]
-        store = self.flashes[address].open()
+        store = self.hardware[address].flash.open()
         rng = Rng(f"{self._seed} {address} {self.events.now_us}".encode())
-        log = Probe(self.tally, None if self._serial is None else partial(self._serial, address))
+        log = Probe(self.tracker, None if self._serial is None else partial(self._serial, address))
         if address != frames.SINK:
             # The emulated sensor has nothing to report: readings are all padding.
-            return Mote(MoteConfig(values), radio, rng, store, log, bytes)
+            return Mote(MoteConfig(values), radio, rng, store, log, bytes, self._own)
         config = SinkConfig(values)
         policy = policy_for(self._mission, config, self._seed, self.events.now_us)
-        return Sink(config, radio, rng, store, log, policy, self.rover)
+        return Sink(config, radio, rng, store, log, policy, self.vehicle, self._own)
 
     def power_off(self, address: int) -> None:
         if self._recorder is not None:
@@ -128,16 +128,18 @@ class Emulation:
         board = self.boards.pop(address, None)
         if board is not None:
             board.power_off()
-            self.medium.radios[address].listener = None
-            self.medium.radios[address].reset()
+            self.hardware[address].radio.attach(None)
             for reading in _queued(board.node):
-                self.tally.dropped(reading, "power_lost")
+                self.tracker.dropped(reading, "power_lost")
 
     def kill(self, address: int) -> None:
         """End a mote for good, whatever its battery holds."""
         self.power_off(address)
         self.deaths.note(self.events.now_us / 1e6, self._rows[address], emptied=False)
         self._take_stock()
+
+    def _on_place(self, place: int | None) -> None:
+        self.installation.link_sink(None if place is None else self.network.field.sink_links[place])
 
     def _on_moving(self, departure: int, travel_s: float) -> None:
         self.injector.on_move(travel_s)
@@ -160,7 +162,7 @@ class Emulation:
             # As a board does whose virtual battery is empty.
             board = self.boards[address]
             if isinstance(board.node, Mote):
-                board.node.log_meter(board.uptime_us())
+                board.node.meter_log.write(board.uptime_us())
             board.node.trace.write(board.uptime_us(), trace.EMPTY)
             self.power_off(address)
         self._take_stock()
@@ -170,7 +172,7 @@ class Emulation:
 
     def _take_stock(self) -> None:
         """Stop once there is nothing more to learn."""
-        deaths, place = self.deaths, self.rover.place
+        deaths, place = self.deaths, self.vehicle.place
         if deaths.alive.all():
             return
         deaths.look(self.events.now_us / 1e6, place)
@@ -185,49 +187,56 @@ class Emulation:
     def advance(self, until_s: float | None = None, progress: Progress | None = None) -> None:
         """Run to that emulated time, or to the run's end if that comes sooner."""
         until_us = NEVER if until_s is None else round(until_s * 1e6)
-        while self.events.run(until_us, _EVENTS_PER_REPORT):
+        while self._run_some(until_us):
             if progress is not None:
-                self.medium.settle()
-                worst = max(radio.used_j / radio.battery_j for radio in self._radios)
+                self.installation.settle()
+                worst = max(each.used_j / each.capacity_j for each in self._batteries)
                 progress(self.events.now_us / 1e6, worst)
+
+    def _run_some(self, until_us: int) -> bool:
+        with blaming(*self._plugins.values()):
+            return self.events.run(until_us, _EVENTS_PER_REPORT)
 
     def run(self, duration_s: float | None = None, progress: Progress | None = None) -> Outcome:
         """Advance, have each mote log its meter a last time, and sum up."""
         self.advance(duration_s, progress)
-        if self._bulk is not None:
-            self._bulk.charge()
+        if self._skipped is not None:
+            self._skipped.charge()
         for board in self.boards.values():
             if isinstance(board.node, Mote):
-                board.node.log_meter(board.uptime_us())
+                board.node.meter_log.write(board.uptime_us())
         return self.outcome()
 
     def outcome(self) -> Outcome:
-        self.medium.settle()
-        tally, first = self.tally, self.deaths.first
+        self.installation.settle()
+        tracker, first = self.tracker, self.deaths.first
         now_s = self.events.now_us / 1e6
-        queued, drops = tally.settle(
+        queued, drops = tracker.settle(
             reading for board in self.boards.values() for reading in _queued(board.node)
         )
+        on_shares = [mote.radio.on_share() for mote in self.installation.motes]
         ids = self.network.field.motes.ids
         outcome = Outcome(
             lifetime_s=None if first is None else first[0],
             duration_s=now_s,
             first_dead=None if first is None else ids[first[1]],
-            latency_s=tally.latency_sum_us / tally.delivered / 1e6 if tally.delivered else None,
-            generated=tally.generated,
-            delivered=tally.delivered,
+            latency_s=tracker.latency_sum_us / tracker.delivered / 1e6
+            if tracker.delivered
+            else None,
+            generated=tracker.generated,
+            delivered=tracker.delivered,
             queued=queued,
             drops=drops,
             hops=self.medium.hops,
-            used_j=np.array([radio.used_j for radio in self._radios]),
-            path=list(self.rover.path),
-            logged_twice=tally.delivered_twice,
+            used_j=np.array([battery.used_j for battery in self._batteries]),
+            path=list(self.vehicle.path),
+            logged_twice=tracker.delivered_twice,
             tenth_dead_s=self.deaths.tenth_dead_s,
             partition_s=self.deaths.partition_s,
-            radio_on_share=self.medium.on_shares(self.addresses),
+            radio_on_share=None if None in on_shares else np.array(on_shares),
             history=None if self._recorder is None else self._recorder.history(),
         )
-        return outcome if self._bulk is None else self._bulk.added_to(outcome)
+        return outcome if self._skipped is None else self._skipped.added_to(outcome)
 
 
 def _queued(node: Node) -> Iterator[Reading]:

@@ -93,3 +93,10 @@ class Events:
             heap.drop_first()
             event.fire()
         return True
+
+
+class Clock:
+    """A board's crystal. `rate` is the seconds that it counts in a true one."""
+
+    def __init__(self) -> None:
+        self.rate = 1.0

@@ -7,10 +7,10 @@ import random
 from functools import partial
 from typing import TYPE_CHECKING
 
-from roamsink_fw.core import frames
+from roamsink_fw.core.wire import frames
 
-from .. import faults
-from .medium import Radio
+from ..world import faults
+from .radio import Radio
 
 if TYPE_CHECKING:
     from .emulation import Emulation
@@ -31,9 +31,9 @@ class Injector:
         self._torn_s: dict[int, float] = {}
         self._in_move_s: float | None = None
 
-        for address, radio in run.medium.radios.items():
+        for address, hardware in run.hardware.items():
             if plan.drift_ppm:
-                radio.clock_rate = 1 + self._random.uniform(-1, 1) * plan.drift_ppm * 1e-6
+                hardware.clock.rate = 1 + self._random.uniform(-1, 1) * plan.drift_ppm * 1e-6
             if plan.reboot_every_s:
                 self._plan_reboot(address)
         for event in plan.events:
@@ -73,7 +73,7 @@ class Injector:
             elif event.kind == faults.REBOOT_IN_MOVE:
                 self._in_move_s = event.for_s
             else:
-                run.flashes[address].cut_at_share = self._random.random()
+                run.hardware[address].flash.cut_at_share = self._random.random()
                 self._torn_s[address] = event.for_s
 
     def on_cut(self, address: int) -> None:
@@ -88,8 +88,8 @@ class Injector:
     def disarm(self) -> None:
         """Call off faults that still wait for a save or a move."""
         self._in_move_s = None
-        for flash in self._run.flashes.values():
-            flash.cut_at_share = None
+        for hardware in self._run.hardware.values():
+            hardware.flash.cut_at_share = None
 
     def _impair(self, sender: Radio, receiver: Radio, frame: bytes) -> bytes | None:
         plan, src, dst = self._faults, sender.address, receiver.address

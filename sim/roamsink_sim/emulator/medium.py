@@ -1,100 +1,19 @@
 """The air: airtime, carrier sense, half duplex, collisions at the receiver, and link loss.
 
 Two frames that overlap in time destroy each other at every radio that hears both; there is no
-capture. Batteries follow the paper's ledger: a radio pays for what it sends, and for each frame
-meant for it that it hears, garbled or not. Overheard frames are free.
+capture. What a frame costs is its radio's affair.
 """
 
 from __future__ import annotations
 
-import math
 import random
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
-from roamsink_fw.core import frames
+from roamsink_fw.core.wire import frames
 
-from ..field import SinkLinks
-from ..geometry import Floats
-from ..network import Network
-from ..profiles import Profile
-from ..provision import addresses
+from ..world.profiles import Profile
 from .events import Event, Events
-
-
-def destination(frame: bytes) -> int:
-    """The address that a radio's filter would match, read without checking the frame."""
-    return frame[2] | frame[3] << 8
-
-
-class Listener(Event):
-    """Whatever sits behind a radio. It may be its own timer."""
-
-    def on_frame(self, frame: bytes) -> None:
-        raise NotImplementedError
-
-    def on_sent(self) -> None:
-        raise NotImplementedError
-
-    def on_empty(self) -> None:
-        raise NotImplementedError
-
-
-class Radio:
-    """One board's radio and battery. The firmware sees only what `core/ports.py` lists."""
-
-    def __init__(self, medium: Medium, address: int, battery_j: float = math.inf) -> None:
-        self._medium = medium
-        self.address = address
-        self.battery_j = battery_j
-        self.used_j = 0.0
-        self.listener: Listener | None = None
-        # The seconds that the board's clock counts in a true one.
-        self.clock_rate = 1.0
-        # The radios that hear this one, with the chance that each misses a frame.
-        self.audience: dict[Radio, float] = {}
-
-    def airtime_us(self, frame_bytes: int) -> int:
-        return self._medium.airtime_us[frame_bytes]
-
-    def leave(self) -> None:
-        """Go out of everyone's range."""
-        for old in self.audience:
-            old.audience.pop(self, None)
-        self.audience = {}
-
-    def join(self, motes: list[Radio], links: SinkLinks, loss: float) -> None:
-        """Replace this radio's links, both ways."""
-        self.leave()
-        for row, up, down in zip(*(each.tolist() for each in links), strict=True):
-            self.audience[motes[row]] = 1 - down * (1 - loss)
-            motes[row].audience[self] = 1 - up * (1 - loss)
-
-    def charge(self, spent_j: float, sent_us: int, heard_us: int) -> None:
-        """Pay for frames that fast-forward has skipped."""
-        self.used_j += spent_j
-
-    def reset(self) -> None:
-        """The board has lost or regained power; `listener` says which."""
-
-    def send(self, frame: bytes) -> None:
-        self._medium.transmit(self, frame, 0)
-
-    def send_long(self, frame: bytes, preamble_us: int) -> None:
-        self._medium.transmit(self, frame, preamble_us)
-
-    def doze(self, period_us: int, first_in_us: int) -> None:
-        """Under the paper's ledger listening is free, and so is neither stopped nor counted."""
-
-    def listened_us(self) -> int:
-        return 0
-
-    def busy(self) -> bool:
-        medium = self._medium
-        for other in medium.on_air:
-            sensed = other.start_us + medium.sense_us <= medium.events.now_us
-            if sensed and self in other.sender.audience:
-                return True
-        return False
+from .radio import Radio
 
 
 class Transmission(Event):
@@ -119,11 +38,9 @@ class Transmission(Event):
 class Medium:
     def __init__(self, events: Events, profile: Profile, seed: int) -> None:
         self.events = events
-        self.sense_us = profile.sense_us
+        self._sense_us = profile.sense_us
         sizes = range(profile.max_frame_bytes + 1)
         self.airtime_us = [profile.airtime_us(size) for size in sizes]
-        self._tx_j = [profile.tx_j(size) for size in sizes]
-        self._rx_j = [profile.rx_j(size) for size in sizes]
         self._random = random.Random(seed).random
         self.radios: dict[int, Radio] = {}
         self.on_air: list[Transmission] = []
@@ -131,30 +48,19 @@ class Medium:
         self.collisions = 0
         # Firmware ignores frames for others, so by default they are not delivered at all.
         self.overhear = False
+        # Whether radios must learn of frames for others all the same, since those keep them awake.
+        self.tells_bystanders = False
         # Sees each frame as it starts: (time_us, sender's address, frame).
         self.tap: Callable[[int, int, bytes], None] | None = None
         # Gets (sender, receiver, frame), and returns what the receiver hears, or None for nothing.
         self.impair: Callable[[Radio, Radio, bytes], bytes | None] | None = None
 
-    def settle(self) -> None:
-        """Bring every radio's `used_j` up to date. Under the paper's ledger it always is."""
-
-    def on_shares(self, motes: list[int]) -> Floats | None:
-        """The share of the time so far for which each radio has been on, if that is counted."""
-        return None
-
-    def add(self, address: int, battery_j: float = math.inf) -> Radio:
-        radio = self.radios[address] = Radio(self, address, battery_j)
-        return radio
-
-    def add_motes(self, network: Network, batteries_j: Iterable[float]) -> list[Radio]:
-        """A linked radio for each mote, in the layout's order."""
-        field = network.field
-        radios = [self.add(*mote) for mote in zip(addresses(field), batteries_j, strict=True)]
-        losses = (1 - field.pdr * (1 - network.loss)).tolist()
-        for sender, receiver, loss in zip(field.sender, field.receiver, losses, strict=True):
-            radios[sender].audience[radios[receiver]] = loss
-        return radios
+    def is_busy_at(self, radio: Radio) -> bool:
+        for other in self.on_air:
+            sensed = other.start_us + self._sense_us <= self.events.now_us
+            if sensed and radio in other.sender.audience:
+                return True
+        return False
 
     def transmit(self, sender: Radio, frame: bytes, preamble_us: int = 0) -> None:
         now_us = self.events.now_us
@@ -175,16 +81,16 @@ class Medium:
         # A board that lost power meanwhile has sent only part of the frame.
         if sent.listener is None or sender.listener is not sent.listener:
             return
-        sender.used_j += self._tx_j[len(frame)]
-        if sender.used_j >= sender.battery_j:
-            sent.listener.on_empty()
+        if not sender.finish_sending(sent):
             return
         sent.listener.on_sent()
 
-        dst = destination(frame)
-        if dst == frames.BROADCAST or self.overhear:
+        dst = frames.destination(frame)
+        if dst == frames.BROADCAST or self.overhear or self.tells_bystanders:
             for radio in sender.audience:
-                self._receive(radio, sent, dst == frames.BROADCAST or dst == radio.address)
+                meant = dst == frames.BROADCAST or dst == radio.address
+                if radio.was_listening(sent, meant or self.overhear):
+                    self._receive(radio, sent, meant)
         elif (addressee := self.radios.get(dst)) is not None and addressee in sender.audience:
             self._receive(addressee, sent, True)
 
@@ -196,13 +102,8 @@ class Medium:
         if loss and self._random() < loss:
             return
         frame = sent.frame if self.impair is None else self.impair(sent.sender, radio, sent.frame)
-        if frame is None:
+        if frame is None or (meant and not radio.finish_receiving(sent)):
             return
-        if meant:
-            radio.used_j += self._rx_j[len(sent.frame)]
-            if radio.used_j >= radio.battery_j:
-                listener.on_empty()
-                return
         for rival in sent.rivals:
             if radio in rival.audience:
                 self.collisions += meant

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from roamsink_fw.core import frames
-from roamsink_fw.core.mote import Mote
+from roamsink_fw.core.stack import Mote
+from roamsink_fw.core.wire import frames
 
-from ..history import DRAINS, TO_SINK, Film, History, Snapshot
+from ..history import DRAINS, TO_SINK, History, Snapshot, SnapshotSeries
 
 if TYPE_CHECKING:
     from .emulation import Emulation
@@ -19,15 +19,15 @@ class Recorder:
     def __init__(self, emulation: Emulation) -> None:
         self._emulation = emulation
         self._rows = {address: row for row, address in enumerate(emulation.addresses)}
-        self._film = Film(len(self._rows))
+        self._snapshots = SnapshotSeries(len(self._rows))
         # Of boots that have ended.
         self._metered_j = np.zeros((len(self._rows), len(DRAINS)))
         self._boots = [0] * len(self._rows)
         emulation.events.at(0, self._on_timer)
 
     def _on_timer(self) -> None:
-        self._film.add(self._snapshot())
-        self._emulation.events.at(round(self._film.next_s() * 1e6), self._on_timer)
+        self._snapshots.add(self._snapshot())
+        self._emulation.events.at(round(self._snapshots.next_s() * 1e6), self._on_timer)
 
     def _snapshot(self) -> Snapshot:
         emulation, rows = self._emulation, self._rows
@@ -35,16 +35,16 @@ class Recorder:
             (rows[address], TO_SINK if parent == frames.SINK else rows[parent])
             for address, board in emulation.boards.items()
             if isinstance(board.node, Mote)
-            for parent in board.node.gradient.parents
+            for parent in board.node.routing.parents
             if parent == frames.SINK or parent in rows
         ]
-        used_j = np.array([emulation.medium.radios[address].used_j for address in rows])
+        used_j = np.array([emulation.hardware[address].battery.used_j for address in rows])
         links = np.array(routes, dtype=np.int64).reshape(-1, 2)
         return Snapshot(emulation.events.now_us / 1e6, used_j, links)
 
     def _drains_j(self, address: int) -> list[float]:
         """By the firmware's own meter, since its boot."""
-        board, ledger = self._emulation.boards.get(address), self._emulation.network.costs
+        board, ledger = self._emulation.boards.get(address), self._emulation.network.energy_model
         if board is None:
             return [0.0] * len(DRAINS)
         meter = board.node.meter
@@ -61,11 +61,11 @@ class Recorder:
             self._metered_j[self._rows[address]] += self._drains_j(address)
 
     def history(self) -> History:
-        tally = self._emulation.tally
+        tracker = self._emulation.tracker
         return History(
-            self._film.ending_with(self._snapshot()),
+            self._snapshots.ending_with(self._snapshot()),
             self._metered_j + np.array([self._drains_j(address) for address in self._rows]),
-            [tally.by_origin[address] for address in self._rows],
+            [tracker.by_origin[address] for address in self._rows],
             [max(0, boots - 1) for boots in self._boots],
-            list(tally.latencies),
+            list(tracker.latencies),
         )

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ..field import Field
-from ..geometry import Floats, Ints
+from ..world.field import Field
+from ..world.geometry import Floats, Ints
 from .loads import Routes
 
 

@@ -6,21 +6,21 @@ import math
 
 import numpy as np
 
-from roamsink_fw.core import frames, timing
+from roamsink_fw.core.wire import frames
 
-from ..geometry import Floats
-from ..network import Network
+from ..world.geometry import Floats
+from ..world.network import Network
 from .loads import uniform_routes
 
 # The typical size of a meter report's payload.
 _REPORT_BYTES = 32
 
 
-class Control:
+class ControlTraffic:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._field = field = network.field
-        self.timing = network.costs.timing(network.payload_bytes)
+        self.timing = network.energy_model.timing(network.payload_bytes)
         # Trickle lets up to two beacons be heard per interval, and nobody is suppressed four times.
         speaks = np.maximum(0.25, 2 / (field.degree + 1)).clip(max=1)
         self._trickle_j = self._broadcast_j(frames.REPAIR, speaks)
@@ -36,9 +36,9 @@ class Control:
         loads = uniform_routes(self._field, place, sources).loads
         return loads * send_j + (loads - sources) * receive_j
 
-    def trickle_j(self, since_flood_s: float, priced: bool = False) -> Floats:
+    def trickle_j(self, since_flood_s: float, skipped_intervals: int = 0) -> Floats:
         """Repair beacons from a flood until then: intervals double up to a ceiling."""
-        least_s = (self.timing.trickle_min_us << priced * timing.PRICED_TRICKLE_SKIP) / 1e6
+        least_s = (self.timing.trickle_min_us << skipped_intervals) / 1e6
         most_s = self.timing.trickle_max_us / 1e6
         doubling_s = min(since_flood_s, 2 * most_s)
         intervals = math.log2(1 + doubling_s / least_s) + (since_flood_s - doubling_s) / most_s

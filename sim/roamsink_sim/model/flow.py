@@ -10,13 +10,16 @@ from roamsink_fw.core import timing
 from roamsink_fw.core.sink_config import SinkConfig
 
 from .. import provision
-from ..geometry import Floats
-from ..network import Mission, Network
 from ..outcome import Outcome
+from ..plugins import PluginError
+from ..routings import RoutingKind
+from ..world.geometry import Floats
+from ..world.network import Mission, Network
 from . import power
-from .control import Control
+from .control import ControlTraffic
 from .kernel import kernel_for
-from .life import Life
+from .loads import Routes
+from .run import ModelRun
 
 
 class FlowModel:
@@ -24,33 +27,38 @@ class FlowModel:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self.control = Control(network)
+        self.control = ControlTraffic(network)
         copies = timing.ARRIVAL_COPIES + timing.DEPARTURE_COPIES
         # One copy of a flood, by the sink's place.
         self.flood_j = power.visit_energy_j(network) / copies
         self.kernel = kernel_for(network.field)
         self._repeatable: dict[tuple[Mission, float | None], Outcome] = {}
-        self.tariff = cache(lambda priced: power.Tariff(network, priced))
-        self.uniform = cache(self._uniform)
+        self.tariff = cache(lambda header_bytes: power.Tariff(network, header_bytes))
+        self._steady_traffic = cache(lambda kind, at: self._traffic(kind, at, network.energy_j))
         self.sentinel_j = cache(self.control.sentinel_j)
         self.report_j = cache(self.control.report_j)
         self.sink_config = cache(lambda mission: SinkConfig(provision.for_sink(network, mission)))
 
-        self.ack_s = network.costs.ack_s
-        data_s = network.costs.airtime_s(power.data_bytes(network))
+        self.ack_s = network.energy_model.ack_s
+        data_s = network.energy_model.airtime_s(power.data_bytes(network))
         # A retry comes some five packet times after the attempt before.
         retries_s = (
-            (1 / (1 - network.loss) / network.costs.pdr - 1)
+            (1 / (1 - network.loss) / network.energy_model.pdr - 1)
             * 5
             * self.control.timing.packet_us
             / 1e6
         )
         self.hop_s = data_s + self.ack_s + retries_s + network.wake_s / 2
 
-    def _uniform(self, place: int) -> tuple[Floats, float]:
-        """Each mote's power, and the hops per second."""
-        routes = self.kernel.uniform_routes(place, self.network.packets_per_s)
-        return self.tariff(False).power_w(routes), float(routes.loads.sum())
+    def traffic(self, routing: RoutingKind, place: int, left_j: Floats) -> tuple[Routes, Floats]:
+        """The routes that a flood from there sets up, and each mote's power along them."""
+        if routing.follows_energy:
+            return self._traffic(routing, place, left_j)
+        return self._steady_traffic(routing, place)
+
+    def _traffic(self, routing: RoutingKind, place: int, left_j: Floats) -> tuple[Routes, Floats]:
+        routes = routing.routes(self.network, self.kernel, place, left_j)
+        return routes, self.tariff(routing.header_bytes).power_w(routes)
 
     def run(
         self,
@@ -62,10 +70,13 @@ class FlowModel:
         record: bool = False,
     ) -> Outcome:
         """Run to the first death, or for `duration_s`."""
+        if self.network.mac is not None:
+            cause = "the flow model knows only the built-in MACs. Use the emulator."
+            raise PluginError(f"{self.network.mac.file}: {cause}")
         outcome = self._repeatable.get((mission, duration_s))
         if outcome is None or (record and outcome.history is None):
-            life = Life(self, mission, seed, duration_s or math.inf, record)
-            outcome = life.live(progress)
-            if life.drew_nothing():
+            run = ModelRun(self, mission, seed, duration_s or math.inf, record)
+            outcome = run.to_end(progress)
+            if run.drew_nothing():
                 self._repeatable[mission, duration_s] = outcome
         return outcome

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import native
-from ..field import Field
-from ..geometry import Floats
+from ..world.field import Field
+from ..world.geometry import Floats
 from .cheapest import Cheapest
 from .loads import Routes, uniform_routes
 

@@ -9,8 +9,8 @@ from scipy.sparse import csr_array, eye_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import spsolve
 
-from ..field import Field
-from ..geometry import Floats, Ints
+from ..world.field import Field
+from ..world.geometry import Floats, Ints
 
 
 class Routes(NamedTuple):
@@ -56,17 +56,23 @@ def geographic_routes(field: Field, place: int, packets_per_s: Floats) -> Routes
     used = np.where(
         arrives[child], greedy & arrives[parent], to_safety[parent] == to_safety[child] - 1
     )
-    child, parent = child[used], parent[used]
+    return routes_over(field, place, np.flatnonzero(used), packets_per_s)
+
+
+def routes_over(field: Field, place: int, links: Ints, packets_per_s: Floats) -> Routes:
+    """Each mote shares its packets evenly among those of `links` that leave it.
+
+    Links are numbered as in `field.sender` and `field.receiver`, and must form no loop. None may
+    leave a mote in `field.around[place]`, since those send to the sink.
+    """
+    motes, child, parent = len(field.motes), field.sender[links], field.receiver[links]
     share = 1 / np.bincount(child, minlength=motes)[child]
     passed_on = csr_array((share, (parent, child)), (motes, motes))
     loads: Floats = spsolve(_narrow(eye_array(motes, format="csr") - passed_on), packets_per_s)
-    return Routes(place, loads, np.flatnonzero(used), loads[child] * share)
+    return Routes(place, loads, links, loads[child] * share)
 
 
 def _narrow(matrix: csr_array) -> csr_array:
     """Some of SciPy's routines take only 32-bit indices."""
     matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
     return matrix
-
-
-ROUTES = {"uniform": uniform_routes, "geographic": geographic_routes}

@@ -2,65 +2,79 @@
 
 from __future__ import annotations
 
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from roamsink_fw.core import frames, timing
+from roamsink_fw.core import timing
+from roamsink_fw.core.wire import frames
 
-from ..geometry import Floats
-from ..network import Network
+from .. import routings
+from ..routings import RoutingKind
+from ..world.geometry import Floats, Ints
+from ..world.network import Network
 from .kernel import kernel_for
-from .loads import ROUTES, Routes
+from .loads import Routes
 
 
-def data_bytes(network: Network, priced: bool = False) -> int:
-    return frames.SIZE_BYTES[frames.DATA] + priced * frames.NEWS_BYTES + network.payload_bytes
+def data_bytes(network: Network, header_bytes: int = 0) -> int:
+    return frames.SIZE_BYTES[frames.DATA] + header_bytes + network.payload_bytes
 
 
-def packet_j(network: Network, priced: bool = False) -> tuple[float, float]:
-    return network.costs.hop_j(data_bytes(network, priced))
+def packet_j(network: Network, header_bytes: int = 0) -> tuple[float, float]:
+    return network.energy_model.hop_j(data_bytes(network, header_bytes))
+
+
+class Spent(NamedTuple):
+    """By mote: in joules for a number of packets, and in watts for packets per second."""
+
+    sending: Floats
+    receiving: Floats
+    overhearing: Floats | float
 
 
 class Tariff:
     """What a reading costs on each link, between motes and to the sink."""
 
-    def __init__(self, network: Network, priced: bool = False) -> None:
+    def __init__(self, network: Network, header_bytes: int = 0) -> None:
         self._field = field = network.field
-        ledger, size = network.costs, data_bytes(network, priced)
+        ledger, size = network.energy_model, data_bytes(network, header_bytes)
         self._idle_w = ledger.idle_w
-        self.overheard = bool(network.wake_s)
         self.hop = ledger.hop(size, field.pdr, field.pdr[field.reverse])
         self.last_hops = [ledger.hop(size, up, down, True) for _, up, down in field.sink_links]
+        self.overheard = bool(self.last_hops[0].overhear_j.any())
+
+    def spent(self, place: int, links: Ints, flows: Floats, last_flows: Floats) -> Spent:
+        """For `flows` packets on `links`, and `last_flows` from the motes around the sink."""
+        field, last, motes = self._field, self.last_hops[place], len(self._field.motes)
+
+        def by_sender(hop_j: Floats, last_j: Floats) -> Floats:
+            total = np.bincount(field.sender[links], flows * hop_j[links], motes).astype(float)
+            total[field.around[place]] += last_flows * last_j
+            return total
+
+        return Spent(
+            by_sender(self.hop.send_j, last.send_j),
+            np.bincount(field.receiver[links], flows * self.hop.receive_j[links], motes).astype(
+                float
+            ),
+            field.links @ by_sender(self.hop.overhear_j, last.overhear_j) if self.overheard else 0,
+        )
 
     def power_w(self, routes: Routes) -> Floats:
         """Each mote's power, idle drain included."""
-        field, links, motes = self._field, routes.links, len(routes.loads)
-        around, last = field.around[routes.place], self.last_hops[routes.place]
-
-        def by_sender(hop_j: Floats, last_j: Floats) -> Floats:
-            total_w = np.bincount(field.sender[links], routes.flows * hop_j[links], motes).astype(
-                float
-            )
-            total_w[around] += routes.loads[around] * last_j
-            return total_w
-
-        power_w = by_sender(self.hop.send_j, last.send_j) + self._idle_w
-        power_w += np.bincount(
-            field.receiver[links], routes.flows * self.hop.receive_j[links], motes
-        )
-        if self.overheard:
-            power_w += field.links @ by_sender(self.hop.overhear_j, last.overhear_j)
-        return power_w
+        last_flows = routes.loads[self._field.around[routes.place]]
+        spent = self.spent(routes.place, routes.links, routes.flows, last_flows)
+        return spent.sending + self._idle_w + spent.receiving + spent.overhearing
 
 
-def data_power_w(network: Network, routing: str = "uniform") -> Floats:
+def data_power_w(network: Network, routing: str | RoutingKind = "uniform") -> Floats:
     """c_ik: a row per mote, a column per place."""
-    field, tariff = network.field, Tariff(network)
-    uniform = routing == "uniform"
-    routes = kernel_for(field).uniform_routes if uniform else partial(ROUTES[routing], field)
+    kind = routings.ANALYTIC[routing] if isinstance(routing, str) else routing
+    tariff, kernel = Tariff(network, kind.header_bytes), kernel_for(network.field)
     columns = [
-        tariff.power_w(routes(place, network.packets_per_s)) for place in range(len(field.places))
+        tariff.power_w(kind.routes(network, kernel, place, network.energy_j))
+        for place in range(len(network.field.places))
     ]
     return np.column_stack(columns)
 
@@ -71,7 +85,7 @@ def visit_energy_j(network: Network) -> Floats:
     speakers = np.repeat(field.degree[:, np.newaxis], len(field.places), axis=1)
     for place, around in enumerate(field.around):
         speakers[around, place] += 1
-    send_j, hear_j = network.costs.broadcast_j(frames.SIZE_BYTES[frames.FLOOD])
+    send_j, hear_j = network.energy_model.broadcast_j(frames.SIZE_BYTES[frames.FLOOD])
     copy_j = send_j + speakers * hear_j
     return (timing.ARRIVAL_COPIES + timing.DEPARTURE_COPIES) * copy_j
 

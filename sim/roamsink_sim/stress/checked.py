@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from roamsink_fw.core import frames, guard, trace
-from roamsink_fw.core.announcer import newer
-from roamsink_fw.core.mote import Mote
+from roamsink_fw.core import trace
+from roamsink_fw.core.mac import authentication
+from roamsink_fw.core.routing.state import newer
+from roamsink_fw.core.stack import Mote
+from roamsink_fw.core.wire import frames
 
 from .. import provision
 from ..emulator.emulation import Emulation, Serial
-from ..emulator.tally import Reading
-from ..network import Mission, Network
+from ..emulator.tracker import Reading
+from ..world.network import Mission, Network
 
 # Entries in all the lists and tables of one board, on the fields of `schedule.py`.
 MAX_ENTRIES = 1000
@@ -66,23 +68,22 @@ class Checked(Emulation):
             self.deliveries.setdefault(reading[0], []).append(times_s)
 
     def _on_air(self, _: int, address: int, frame: bytes) -> None:
-        fields = guard.peek(frame)
-        if fields is not None and frames.IS_PACKET[fields[0] & frames.KIND_MASK]:
-            detail = f"mote {address} sent a packet on its hop {fields[-1] + 1}"
-            self.expect(fields[-1] < self._hop_limit, "no endless loop", detail)
+        heard = authentication.peek(frame)
+        if heard is not None and frames.IS_PACKET[heard.kind]:
+            detail = f"mote {address} sent a packet on its hop {heard.hops + 1}"
+            self.expect(heard.hops < self._hop_limit, "no endless loop", detail)
 
     def power_off(self, address: int) -> None:
         board = self.boards.get(address)
         if board is not None and isinstance(board.node, Mote):
-            board.node.now_us = board.uptime_us()
-            self._residual_uj[address] = board.node.residual_uj()
+            self._residual_uj[address] = board.node.meter.residual_uj(board.uptime_us())
         super().power_off(address)
 
     def power_on(self, address: int) -> None:
         super().power_on(address)
         board = self.boards.get(address)
         if board is not None and isinstance(board.node, Mote) and address in self._residual_uj:
-            gain_uj = board.node.residual_uj() - self._residual_uj[address]
+            gain_uj = board.node.meter.residual_uj(0) - self._residual_uj[address]
             self.expect(gain_uj <= 0, "no refill", f"mote {address} woke with {gain_uj} uJ more")
 
     def weigh(self) -> None:

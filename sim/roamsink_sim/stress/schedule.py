@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from roamsink_fw.core import frames
+from roamsink_fw.core.wire import frames
 
-from .. import faults, geometry
-from ..field import Field
-from ..network import Mission, Network
-from ..perimeter import perimeter_tour
-from ..profiles import PAPER, TR1000_PYBOARD
+from ..world import faults, geometry
+from ..world.field import Field
+from ..world.network import Mission, Network
+from ..world.perimeter import perimeter_tour
+from ..world.profiles import PAPER, TR1000_PYBOARD
 
 FAULTS_END_S = 6000.0
 PERIOD_S = 240.0

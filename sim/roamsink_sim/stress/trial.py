@@ -5,8 +5,8 @@ from __future__ import annotations
 import random
 from dataclasses import dataclass
 
-from roamsink_fw.core import frames
-from roamsink_fw.core.mote import Mote
+from roamsink_fw.core.stack import Mote
+from roamsink_fw.core.wire import frames
 
 from ..emulator.emulation import Serial
 from .checked import Checked
@@ -34,19 +34,19 @@ def _start_near_wrap(run: Checked, draw: random.Random) -> None:
         saved = {"boot": 256 - draw.randint(1, 3)}
         if address == frames.SINK:
             saved["epoch"] = 2**32 - draw.randint(1, 8)
-        store = run.flashes[address].open()
+        store = run.hardware[address].flash.open()
         store.save(store.load() | saved)
         run.power_on(address)
         node = run.boards[address].node
         if isinstance(node, Mote):
-            node.sequences[frames.DATA] = frames.SEQUENCE_MASK - draw.randrange(12)
+            node.forwarder.sequences[frames.DATA] = frames.SEQUENCE_MASK - draw.randrange(12)
 
 
 def _healed_s(run: Checked) -> float | None:
     """Of the motes that have had a path to the sink wherever it has stayed since."""
     served = run.deaths.alive.copy()
     for (_, place), (left_s, _) in zip(
-        run.rover.path, [*run.rover.path[1:], (1e18, 0)], strict=True
+        run.vehicle.path, [*run.vehicle.path[1:], (1e18, 0)], strict=True
     ):
         if left_s > FAULTS_END_S:
             served &= run.deaths.served(place)

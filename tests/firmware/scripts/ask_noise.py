@@ -4,7 +4,7 @@ import gc
 import json
 import random
 
-from roamsink_fw.board import ask
+from roamsink_fw.board.radios import ask
 
 
 def main():

@@ -5,12 +5,12 @@ import json
 import struct
 import sys
 
-from roamsink_fw.core import frames
 from roamsink_fw.core.policies import Price
 from roamsink_fw.core.rng import Rng
-from roamsink_fw.core.sink import Sink
 from roamsink_fw.core.sink_config import SinkConfig
+from roamsink_fw.core.stack import Sink
 from roamsink_fw.core.trace import Trace
+from roamsink_fw.core.wire import frames
 
 
 class Board:

@@ -13,12 +13,13 @@ import sys
 from binascii import crc32, unhexlify
 from struct import calcsize, pack
 
-from roamsink_fw.core import frames, guard, policies, trace
+from roamsink_fw.core import policies, trace
 from roamsink_fw.core.config import MoteConfig
-from roamsink_fw.core.mote import Mote
+from roamsink_fw.core.mac import authentication
 from roamsink_fw.core.rng import Rng
-from roamsink_fw.core.sink import Sink
 from roamsink_fw.core.sink_config import SinkConfig
+from roamsink_fw.core.stack import Mote, Sink
+from roamsink_fw.core.wire import frames
 
 # A fresh boot now and then, or a forged epoch would soon make every later frame stale.
 FRAMES_PER_BOOT = 400
@@ -111,7 +112,7 @@ def forged(node, heard):
     """A well-formed frame of any kind, whose fields are values that are in use just now."""
     state = node.state
     live = [node.address, node.address, state.epoch, state.site, state.rank, frames.SINK, 0, 1]
-    live += guard.peek(heard) + (0xFFFFFFFFFFFFFFFF,)
+    live += authentication.peek(heard) + (0xFFFFFFFFFFFFFFFF,)
     kind = below(len(frames.BODY))
     layout = frames.BODY[kind]
     body = [live[below(len(live))] & (1 << 8 * calcsize("<" + code)) - 1 for code in layout[1:]]

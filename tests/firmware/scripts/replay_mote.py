@@ -5,8 +5,8 @@ import json
 import sys
 
 from roamsink_fw.core.config import MoteConfig
-from roamsink_fw.core.mote import Mote
 from roamsink_fw.core.rng import Rng
+from roamsink_fw.core.stack import Mote
 from roamsink_fw.core.trace import Trace
 
 

@@ -10,10 +10,9 @@ from binascii import hexlify
 
 from roamsink_fw.core import policies
 from roamsink_fw.core.config import MoteConfig
-from roamsink_fw.core.mote import Mote
 from roamsink_fw.core.rng import Rng
-from roamsink_fw.core.sink import Sink
 from roamsink_fw.core.sink_config import SinkConfig
+from roamsink_fw.core.stack import Mote, Sink
 from roamsink_fw.core.trace import Trace
 
 with open(sys.argv[1]) as file:

@@ -4,8 +4,8 @@ import sys
 
 from chip import ASLEEP, RX, TICKS_PERIOD, chip
 
-from roamsink_fw.board.dozing import Dozing
-from roamsink_fw.board.sx1262 import open_radio
+from roamsink_fw.board.radios.sampling import Dozing
+from roamsink_fw.board.radios.sx1262 import open_radio
 
 ACK = bytes(range(14))
 DATA = bytes(range(100, 156))

@@ -8,7 +8,7 @@ import sys
 from math import ceil
 from struct import pack, unpack
 
-from roamsink_fw.board.pins import SX1262 as PINS
+from roamsink_fw.board.radios.pins import SX1262 as PINS
 
 ASLEEP, STDBY_RC, STDBY_XOSC, RX, TX = 0, 2, 3, 5, 6
 TX_DONE, RX_DONE, PREAMBLE, HEADER_VALID, HEADER_ERR, CRC_ERR = 1, 2, 4, 0x10, 0x20, 0x40

@@ -1,0 +1,1 @@
+"""Radio drivers. `driver.py` is the interface."""

@@ -1,0 +1,88 @@
+"""The base of every part of a node, and what all parts are handed."""
+
+from . import trace
+from .timing import NEVER, Timing
+from .wire import frames
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .config import Config
+    from .ports import Radio, Store
+    from .rng import Rng
+    from .services.meter import Meter
+    from .wire.fields import Frame
+
+
+class Context:
+    """The node's address and tools. It leads to no layer, so none can reach another through it."""
+
+    def __init__(
+        self,
+        config: "Config",
+        radio: "Radio",
+        rng: "Rng",
+        store: "Store",
+        log: trace.Trace,
+        meter: "Meter",
+    ) -> None:
+        self.address = config.address
+        self.radio = radio
+        self.rng = rng
+        self.trace = log
+        self.meter = meter
+        self.timing = Timing(
+            radio.airtime_us,
+            config.payload_bytes,
+            config.turnaround_us,
+            config.wake_us,
+            bool(config.key),
+        )
+        self.unverified_frames = 0
+        # Set by every frame but an ACK. Whoever wants to notice silence clears it.
+        self.heard_neighbour = True
+        self._store = store
+        # The integers that outlive a reboot.
+        self.saved = store.load()
+        self.boot = self.saved.get("boot", 0) + 1
+        self.save({"boot": self.boot})
+        log.open(self.address, self.boot)
+        log.write(0, trace.BOOT, config.role, config.field, *config.conditions)
+
+    def save(self, values: "dict[str, int]") -> None:
+        self.saved.update(values)
+        self._store.save(self.saved)
+
+
+class Layer:
+    """A part of a node. It overrides the methods for the events that it cares about."""
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        # When `on_timer` is wanted. The node reads it after a timer, and after each frame that is
+        # neither a packet nor an ACK.
+        self.due_us = NEVER
+        # When this layer has a frame to send. `start` is called once the MAC is free.
+        self.ready_us = NEVER
+
+    def on_timer(self, now_us: int) -> None:
+        """`due_us` has come."""
+
+    def on_frame(self, now_us: int, frame: "Frame") -> int:
+        """Take a frame of a kind that this layer handles. Returns the status for its ACK."""
+        return frames.ACCEPTED
+
+    def on_epoch(self, now_us: int) -> None:
+        """The sink has arrived, left or flooded anew."""
+
+    def on_route(self, now_us: int) -> None:
+        """The mote has found a new way to the sink."""
+
+    def start(self, now_us: int) -> None:
+        """Submit a frame to the MAC, or move `ready_us` into the future."""
+
+    def body(self, now_us: int) -> bytes:
+        """The submitted frame's body. It is asked for anew at each attempt."""
+        return b""
+
+    def finished(self, now_us: int, dst: int, status: int, epoch_low: int, metric: int) -> None:
+        """How the submitted frame fared, with the epoch and metric of its ACK if there was one."""

@@ -1,0 +1,1 @@
+"""Gets one frame to a neighbour: access to the air, ACKs, sleeping and authentication."""

@@ -1,0 +1,88 @@
+"""Lets radios sleep, after WiseMAC: a sender wakes its receiver just when that samples the air.
+
+Each mote samples for a moment once per wake period, at a phase of its own, and tells that phase in
+every ACK. The next frame for it goes out behind a preamble that covers only what the two clocks can
+have drifted since. So the busier a link, the shorter its preambles, and a radio is on in proportion
+to its load. A broadcast, or a frame for a stranger, needs a preamble of a whole period. The sink
+never sleeps.
+"""
+
+from struct import pack, unpack_from
+
+from .. import const
+from ..timing import NEVER
+from ..wire import frames
+from .csma import Csma
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..config import Config
+    from ..layer import Context
+    from ..wire.fields import Frame
+
+# The most by which two clocks may differ. With more, frames still get through, at a higher cost.
+DRIFT_PPM = 110
+# After this many attempts in vain, the phase is taken to be wrong: the neighbour may have rebooted.
+TRUSTED_ATTEMPTS = 4
+# Senders that share a receiver start up to this many samples early, so that one hears the other.
+CONTENTION_SAMPLES = 3
+
+_MAX_NEIGHBOURS = const(24)
+
+
+class WiseMac(Csma):
+    def __init__(self, context: "Context", config: "Config") -> None:
+        super().__init__(context, config)
+        context.meter.counts_listening = True
+        self._period_us = config.wake_us
+        self._sample_us = config.sample_us
+        # An ACK's phase is rounded to a millisecond, and read some time after it was written.
+        self._slack_us = 1000 + config.turnaround_us // 2
+        # Per neighbour: when we heard from it, and when it then meant to sample.
+        self._phases: dict[int, tuple[int, int]] = {}
+        # The preamble of the attempt that is being waited for; -1 if none is planned.
+        self._preamble_us = -1
+        self._sample_at_us = NEVER
+        if context.address != frames.SINK:
+            self._sample_at_us = context.rng.below(config.wake_us)
+            context.radio.doze(config.wake_us, self._sample_at_us)
+
+    def _plan(self, now_us: int) -> "tuple[int, int]":
+        """When to start the next attempt, and with how much preamble."""
+        period_us, sample_us = self._period_us, self._sample_us
+        if self.dst == frames.SINK:
+            return now_us, 0
+        if self.dst in self._phases and self.attempts < TRUSTED_ATTEMPTS:
+            heard_us, sample_at_us = self._phases[self.dst]
+            doubt_us = self._slack_us + (now_us + period_us - heard_us) * DRIFT_PPM // 1_000_000
+            lead_us = doubt_us + self.context.rng.below(CONTENTION_SAMPLES * sample_us)
+            if lead_us + doubt_us < period_us:
+                start_us = now_us + (sample_at_us - lead_us - now_us) % period_us
+                return start_us, lead_us + doubt_us + sample_us
+        return now_us, period_us + period_us // 1000 + sample_us
+
+    def attempt(self, now_us: int, preamble_us: int) -> None:
+        preamble_us, self._preamble_us = self._preamble_us, -1
+        if preamble_us < 0:
+            start_us, preamble_us = self._plan(now_us)
+            if start_us > now_us:
+                self._preamble_us = preamble_us
+                self.wait_until(start_us)
+                return
+        super().attempt(now_us, preamble_us)
+
+    def finish(self, now_us: int, status: int, epoch_low: int = 0, metric: int = 0) -> None:
+        self._preamble_us = -1
+        super().finish(now_us, status, epoch_low, metric)
+
+    def ack_trailer(self, now_us: int) -> bytes:
+        return pack("<H", (self._sample_at_us - now_us) % self._period_us // 1000)
+
+    def on_ack(self, now_us: int, ack: "Frame") -> None:
+        phases, began_us = self._phases, now_us - ack.airtime_us
+        if len(ack.data) == frames.SIZE_BYTES[frames.ACK] + frames.WAKE_BYTES:
+            wait_ms = unpack_from("<H", ack.data, frames.SIZE_BYTES[frames.ACK] - frames.CRC_BYTES)
+            if ack.src not in phases and len(phases) >= _MAX_NEIGHBOURS:
+                del phases[min([(phases[known], known) for known in phases])[1]]
+            phases[ack.src] = (began_us, began_us + 1000 * wait_ms[0])
+        super().on_ack(now_us, ack)

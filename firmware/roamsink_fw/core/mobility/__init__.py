@@ -1,0 +1,1 @@
+"""Decides where the sink goes, and has it taken there."""

@@ -1,0 +1,82 @@
+"""The rules of the sink's cycle: how long it stays, and where it goes next.
+
+They involve neither radio nor vehicle, so the pilot and the flow model both follow this one class.
+A site that the vehicle fails to reach twice running is left alone for a while.
+"""
+
+from .. import const
+from .policies import Situation
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..sink_config import SinkConfig
+    from ..timing import Timing
+    from .policies import Policy
+
+_TRIES_PER_SITE = const(2)
+_SHUN_DECISIONS = const(64)
+
+
+class Cycle:
+    def __init__(
+        self, config: "SinkConfig", timing: "Timing", policy: "Policy", moves: int = 0
+    ) -> None:
+        self._config = config
+        self._timing = timing
+        self._policy = policy
+        self.moves = moves
+        # Whether the next stay is as short as may be, because the policy has not had its way.
+        self.hurried = False
+        self._decisions = 0
+        self._goal = -1
+        self._tries = 0
+        # Per shunned site, the decision that frees it.
+        self._shunned: dict[int, int] = {}
+
+    def _shuns(self, site: int) -> bool:
+        return self._shunned.get(site, 0) > self._decisions
+
+    def situation(self, now_us: int, site: int) -> Situation:
+        adjacent = [other for other in self._config.adjacent(site) if not self._shuns(other)]
+        situation = Situation(site, adjacent, self.moves)
+        situation.now_us, situation.positions_m = now_us, self._config.positions_m
+        return situation
+
+    def stay_us(self, now_us: int, site: int) -> "int | None":
+        """How long until the next decision; None for ever."""
+        situation, hurried, self.hurried = self.situation(now_us, site), self.hurried, False
+        # The policy cannot decide before the arrival has spread, or before sentinels have offered.
+        ready_us = self._timing.arrival_us
+        if self._policy.needs_energy:
+            ready_us = self._timing.offers_us(len(situation.adjacent))
+        wanted_us = 0 if hurried else self._policy.stay_us(situation)
+        return None if wanted_us is None else max(wanted_us, self._config.t_min_us, ready_us)
+
+    def decide(
+        self,
+        now_us: int,
+        site: int,
+        energy_uj: "dict[int, int]",
+        cost: "dict[int, int]",
+        deserted: bool = False,
+    ) -> int:
+        """The site to go to, or `site` itself to stay."""
+        self._decisions += 1
+        if self._tries >= _TRIES_PER_SITE:
+            self._shunned[self._goal] = self._decisions + _SHUN_DECISIONS
+            self._goal, self._tries = -1, 0
+        situation = self.situation(now_us, site)
+        situation.energy_uj, situation.cost, situation.deserted = energy_uj, cost, deserted
+        target = self._policy.next_site(situation)
+        if target != site and target in self._config.sites and not self._shuns(target):
+            self._goal, self._tries = target, self._tries + 1 if target == self._goal else 1
+            return target
+        if self._config.plan:
+            # A plan goes on to its next stop, as if this one had been visited.
+            self.moves += 1
+        self.hurried = target != site
+        return site
+
+    def on_goal_reached(self) -> None:
+        self.moves += 1
+        self._goal, self._tries = -1, 0

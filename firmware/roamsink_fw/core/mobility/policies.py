@@ -1,0 +1,135 @@
+"""Where the sink goes. The emulator, the flow model and the sink board use these same classes."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..rng import Rng
+    from ..sink_config import SinkConfig
+
+
+class Situation:
+    """What the sink knows when it decides."""
+
+    def __init__(self, site: int, adjacent: "list[int]", moves: int) -> None:
+        self.site = site
+        self.adjacent = adjacent
+        # Moves completed since the start.
+        self.moves = moves
+        # The least residual energy around each site that answered, the sink's own included.
+        # A site that is absent is unknown: neither empty nor full.
+        self.energy_uj: dict[int, int] = {}
+        # The sum of price times power at each site that the sink knows enough about. The unit is
+        # the same for all of them, but not from one decision to the next.
+        self.cost: dict[int, int] = {}
+        # Whether no mote has been heard since the last decision: all those in range may be dead.
+        self.deserted = False
+        # The time since the sink booted.
+        self.now_us = 0
+        # Where each site is: `x, y = positions_m[site]`. Only a user's policy is told.
+        self.positions_m: list[list[float]] = []
+
+
+class Policy:
+    """Picks the next site. The base class never moves.
+
+    A subclass's own class attributes are its parameters, which a scenario's [policy] table sets.
+    """
+
+    # Whether the sink must survey sites, and so fill `energy_uj`, before each decision.
+    needs_energy = False
+    # Whether it must fill `cost`. That takes a routing which can cost sites.
+    needs_costs = False
+
+    def __init__(self, config: "SinkConfig", rng: "Rng") -> None:
+        self.config = config
+        # Apart from the MAC's, so that a seed gives the same draws in both engines.
+        self.rng = rng
+        for name, value in config.parameters.items():
+            if hasattr(self, name):
+                setattr(self, name, value)
+
+    def stay_us(self, situation: Situation) -> "int | None":
+        """How long until the next decision; None for ever."""
+        return self.config.t_min_us
+
+    def next_site(self, situation: Situation) -> int:
+        """An adjacent site, or the present one to stay."""
+        return situation.site
+
+
+class Static(Policy):
+    def stay_us(self, situation: Situation) -> "int | None":
+        return None
+
+
+class RandomMovement(Policy):
+    """RM: uniform over the adjacent sites and the present one."""
+
+    def next_site(self, situation: Situation) -> int:
+        return self.rng.choice(situation.adjacent + [situation.site])
+
+
+class Gmre(Policy):
+    """Greedy maximum residual energy: to the richest adjacent site, if it beats the present one."""
+
+    needs_energy = True
+    # By how much it must beat it. The paper has no margin.
+    margin_percent = 0.0
+
+    def next_site(self, situation: Situation) -> int:
+        if situation.deserted and situation.adjacent:
+            return self.rng.choice(situation.adjacent)
+        energy_uj = situation.energy_uj
+        known = [site for site in situation.adjacent if site in energy_uj]
+        if not known or situation.site not in energy_uj:
+            return situation.site
+        most_uj = max(energy_uj[site] for site in known)
+        here_uj = energy_uj[situation.site]
+        if most_uj - here_uj <= here_uj * self.margin_percent / 100:
+            return situation.site
+        return self.rng.choice([site for site in known if energy_uj[site] == most_uj])
+
+
+class FollowPlan(Policy):
+    """OPT: the provisioned route, staying at its last site for ever."""
+
+    def stay_us(self, situation: Situation) -> "int | None":
+        plan = self.config.plan
+        return plan[situation.moves][1] if situation.moves + 1 < len(plan) else None
+
+    def next_site(self, situation: Situation) -> int:
+        plan = self.config.plan
+        return plan[min(situation.moves + 1, len(plan) - 1)][0]
+
+
+class Perimeter(Policy):
+    """Round and round the provisioned tour of the field's rim (Luo and Hubaux)."""
+
+    def next_site(self, situation: Situation) -> int:
+        tour = self.config.plan
+        return tour[(situation.moves + 1) % len(tour)][0]
+
+
+class Price(Policy):
+    """To the site in reach at which the network's traffic costs least, at today's prices."""
+
+    needs_costs = True
+
+    def stay_us(self, situation: Situation) -> "int | None":
+        # Deciding before prices have moved would only pay for more floods.
+        return self.config.refresh_us
+
+    def next_site(self, situation: Situation) -> int:
+        if situation.deserted and situation.adjacent:
+            return self.rng.choice(situation.adjacent)
+        cost, here = situation.cost, situation.site
+        return min([(cost[site], site != here, site) for site in cost])[2] if cost else here
+
+
+BY_NAME = {
+    "static": Static,
+    "rm": RandomMovement,
+    "gmre": Gmre,
+    "opt": FollowPlan,
+    "price": Price,
+    "perimeter": Perimeter,
+}

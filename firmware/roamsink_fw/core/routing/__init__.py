@@ -1,0 +1,1 @@
+"""Knows where the sink is, and which neighbour leads to it."""

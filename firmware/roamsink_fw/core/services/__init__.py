@@ -1,0 +1,1 @@
+"""What the network is for: readings, the energy meter, and sentinels."""

@@ -1,0 +1,64 @@
+"""Lets the sink log each reading once, although copies may come by different paths.
+
+Per origin it keeps the highest sequence seen and a bit mask of those just below. It does so for the
+origin's last two boots, since readings from before a reboot may still be on their way.
+One from an earlier boot still is refused, if it was made before that boot was forgotten.
+
+A board that was wiped or replaced may use a boot and sequence again. Its readings are told from
+copies by their age: a copy is never younger than the newest reading that came from that origin.
+"""
+
+from ..wire.frames import SEQUENCE_MASK
+
+NEW = "new"
+DUPLICATE = "duplicate"
+TOO_OLD = "too_old"
+UNKNOWN_ORIGIN = "too_many_motes"
+
+WINDOW = 128
+_FULL_WINDOW = (1 << WINDOW) - 1
+
+
+def age_error_s(age_s: int) -> int:
+    """The most by which an age can be wrong, from rounding and from the clocks on its way."""
+    return 3 + age_s // 256
+
+
+class Dedupe:
+    def __init__(self, max_origins: int) -> None:
+        self._max_origins = max_origins
+        # [boot, highest sequence, mask of those not seen], the same for the boot before, the second
+        # at which a boot was last forgotten, and that by which the newest reading had been made.
+        # The mask is of the missing ones so that it is usually 0, which takes no heap.
+        self._origins: dict[int, list[int]] = {}
+
+    def admit(self, origin: int, boot: int, sequence: int, now_s: int = 0, age_s: int = 0) -> str:
+        made_s, error_s = now_s - age_s, age_error_s(age_s)
+        seen = self._origins.get(origin)
+        if seen is None:
+            if len(self._origins) >= self._max_origins:
+                return UNKNOWN_ORIGIN
+            seen = self._origins[origin] = [-1, 0, 0, -1, 0, 0, -1, made_s]
+        is_youngest = made_s - error_s > seen[7]
+        seen[7] = max(seen[7], made_s + error_s)
+        at = 0 if boot == seen[0] else 3
+        ahead = (sequence - seen[at + 1]) & SEQUENCE_MASK
+        is_ahead = 0 < ahead <= SEQUENCE_MASK >> 1
+        if boot != seen[at] and seen[6] >= max(0, made_s) and (seen[0] - boot) & 0xFF < 0x80:
+            return TOO_OLD
+        if boot != seen[at] or (is_youngest and not is_ahead):
+            forgot_s = seen[6] if seen[3] < 0 else now_s
+            seen[:7] = [boot, sequence, _FULL_WINDOW - 1] + seen[:3] + [forgot_s]
+            return NEW
+        if is_ahead:
+            shift = min(ahead, WINDOW)
+            seen[at + 1] = sequence
+            seen[at + 2] = (seen[at + 2] << shift | (1 << shift) - 2) & _FULL_WINDOW
+            return NEW
+        behind = -ahead & SEQUENCE_MASK
+        if behind >= WINDOW:
+            return TOO_OLD
+        if not seen[at + 2] >> behind & 1:
+            return DUPLICATE
+        seen[at + 2] ^= 1 << behind
+        return NEW

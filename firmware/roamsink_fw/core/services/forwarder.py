@@ -1,0 +1,122 @@
+"""Queues a mote's own and relayed packets, and sends each to a parent drawn anew.
+
+A packet is acknowledged only once it is queued, and leaves the queue only once the next hop has
+acknowledged it, so a bad link delays packets but does not lose them. A full queue refuses relayed
+packets, which pushes the backlog towards its sources. The routing may refuse a packet too,
+which tells the sender that its route is stale.
+"""
+
+from struct import pack
+
+from .. import const, trace
+from ..layer import Layer
+from ..timing import NEVER
+from ..wire import frames
+from .recent import Recent
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..config import MoteConfig
+    from ..layer import Context
+    from ..mac.base import Mac
+    from ..routing.base import Routing
+    from ..wire.fields import Frame
+
+_MAX_AGE_MS = const(0xFFFFFFFF)
+_MAX_REFUSAL_DOUBLINGS = const(8)
+
+
+class Forwarder(Layer):
+    def __init__(
+        self, context: "Context", config: "MoteConfig", mac: "Mac", routing: "Routing"
+    ) -> None:
+        super().__init__(context)
+        self._config = config
+        self._mac = mac
+        self._routing = routing
+        self._timing = context.timing
+        self._recent = Recent()
+        # The rest of the queue is kept for the mote's own readings, which cannot be pushed back.
+        self._relay_limit = config.queue_packets - config.queue_packets // 4
+        # (born_us, origin, boot and sequence, hops travelled, payload, frame kind)
+        self.queue: list[tuple[int, int, int, int, bytes, int]] = []
+        # Each kind is numbered apart, so that a gap in readings is a lost reading.
+        self.sequences = dict.fromkeys(frames.PACKET_KINDS, 0)
+        self._hold_us = 0
+        self._refusals = 0
+        self.own_readings_dropped = 0
+
+    def originate(self, now_us: int, kind: int, payload: bytes) -> None:
+        sequence, address = self.sequences[kind], self.context.address
+        self.sequences[kind] = (sequence + 1) & frames.SEQUENCE_MASK
+        number = (self.context.boot & 0xFF) << frames.SEQUENCE_BITS | sequence
+        if len(self.queue) >= self._config.queue_packets:
+            self.own_readings_dropped += kind == frames.DATA
+            self._drop(now_us, "queue_full", kind, address, number)
+            return
+        self.queue.append((now_us, address, number, 0, payload, kind))
+        self.ready_us = self._hold_us
+
+    def on_frame(self, now_us: int, frame: "Frame") -> int:
+        kind, origin, number, hops = frame.kind, frame.origin, frame.number, frame.hops
+        # The hops tell a retransmission from a packet that a move has sent back this way.
+        key = (origin << 12 | hops << 4 | kind) << 32 | number
+        if key in self._recent.keys:
+            return frames.ACCEPTED
+        if not self._routing.admits(now_us, frame):
+            return frames.STALE
+        if len(self.queue) >= self._relay_limit:
+            return frames.FULL
+        self._recent.add(key)
+        if hops + 1 >= self._config.hop_limit:
+            self._drop(now_us, "hop_limit", kind, origin, number)
+            return frames.ACCEPTED
+        born_us = now_us - frame.airtime_us - frame.age_ms * 1000
+        self.queue.append((born_us, origin, number, hops + 1, frame.payload(), kind))
+        self.ready_us = self._hold_us
+        return frames.ACCEPTED
+
+    def on_route(self, now_us: int) -> None:
+        """Release held packets at a random moment, so that all buffers do not empty at once."""
+        self._refusals = 0
+        self._pause(now_us + self._timing.settle_us, 16 * self._timing.packet_us)
+
+    def _pause(self, until_us: int, spread_us: int) -> None:
+        self._hold_us = until_us + self.context.rng.below(spread_us)
+        self.ready_us = self._hold_us if self.queue else NEVER
+
+    def _drop(self, now_us: int, reason: str, kind: int, origin: int, number: int) -> None:
+        if kind != frames.DATA:
+            self.context.trace.write(now_us, trace.LOST, reason, kind)
+            return
+        boot = number >> frames.SEQUENCE_BITS
+        sequence = number & frames.SEQUENCE_MASK
+        # With the running total, any later record accounts for those that the host has missed.
+        total = self.own_readings_dropped
+        self.context.trace.write(now_us, trace.DROP, reason, origin, boot, sequence, total)
+
+    def start(self, now_us: int) -> None:
+        self.ready_us = NEVER
+        if self.queue and self._routing.parents:
+            _, _, _, _, payload, kind = self.queue[0]
+            self._mac.submit(now_us, self, kind, self._routing.next_hop(), payload)
+
+    def body(self, now_us: int) -> bytes:
+        born_us, origin, number, hops, _, _ = self.queue[0]
+        age_ms = min((now_us - born_us + 500) // 1000, _MAX_AGE_MS)
+        epoch_low, metric = self._routing.state.epoch & 0xFF, self._routing.state.metric
+        return pack(frames.BODY[frames.DATA], epoch_low, metric, age_ms, origin, number, hops)
+
+    def finished(self, now_us: int, dst: int, status: int, epoch_low: int, metric: int) -> None:
+        packet_us = self._timing.packet_us
+        if status == frames.ACCEPTED:
+            self.queue.pop(0)
+            self._refusals = 0
+            self.ready_us = NEVER
+            if self.queue:
+                # The packet just sent needs two more hops to get out of the way.
+                self._pause(now_us + 2 * packet_us, packet_us)
+        else:
+            self._refusals = min(self._refusals + 1, _MAX_REFUSAL_DOUBLINGS)
+            self._pause(now_us + 2 * packet_us, 4 * packet_us << self._refusals)
+        self._routing.on_result(now_us, dst, status, epoch_low, metric)

@@ -1,0 +1,91 @@
+"""Where a mote's meter is written down: in its log and its reports, and in its flash."""
+
+from .. import const, trace
+from ..layer import Layer
+from ..timing import NEVER
+from ..wire import frames
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..config import MoteConfig
+    from ..layer import Context
+    from ..routing.state import SinkState
+    from .forwarder import Forwarder
+
+# How often the spent energy is saved in a battery's life.
+_SAVES = const(256)
+
+
+class MeterLog(Layer):
+    def __init__(
+        self, context: "Context", config: "MoteConfig", state: "SinkState", forwarder: "Forwarder"
+    ) -> None:
+        super().__init__(context)
+        self._config = config
+        self._state = state
+        self._forwarder = forwarder
+        self._told_drops = 0
+        self.due_us = config.meter_period_us
+
+    def report_drops(self, now_us: int) -> None:
+        """Once the queue is clear again, tell the sink why readings are missing."""
+        dropped = self._forwarder.own_readings_dropped
+        if dropped > self._told_drops and self._config.report_meters and not self._forwarder.queue:
+            self._told_drops = dropped
+            self.write(now_us)
+
+    def on_timer(self, now_us: int) -> None:
+        self.write(now_us)
+
+    def on_epoch(self, now_us: int) -> None:
+        self.write(now_us, trace.NEW_EPOCH)
+
+    def write(self, now_us: int, marks: int = 0) -> None:
+        """Log the meter's running totals, with the sink state that holds from now on."""
+        context, state, meter = self.context, self._state, self.context.meter
+        # This brings the time spent listening up to date.
+        meter.used_uj(now_us)
+        marks |= trace.HERE if state.here() else 0
+        fields = [state.epoch, state.site, marks] + meter.tx_us + meter.rx_us
+        context.trace.write(now_us, trace.METER, *fields)
+        if self._config.report_meters:
+            from ..wire import varints
+
+            # Most motes have no cable, so their troubles must reach the sink's log too.
+            troubles = [self._forwarder.own_readings_dropped, context.unverified_frames]
+            report = [context.boot, now_us // 1000] + fields + (troubles if any(troubles) else [])
+            self._forwarder.originate(now_us, frames.REPORT, varints.encode(report))
+        self.due_us = now_us + self._config.meter_period_us
+
+
+class MeterBackup(Layer):
+    """Saves the spent energy ahead of the truth, so that a reboot never refills the battery.
+
+    Each save adds one step to what has been spent, and the next comes when less than half of that
+    step is left. So the meter must be looked at before half a step has gone. That half is split in
+    three: for frames, for idling, and for an exchange that has already begun.
+    """
+
+    def __init__(self, context: "Context", config: "MoteConfig") -> None:
+        super().__init__(context)
+        self._config = config
+        context.meter.left_at_boot_uj = config.battery_uj - context.saved.get("used_uj", 0)
+        self._frame_nw = max(1, config.tx_nw, config.rx_nw)
+        exchange_us = 2 * (context.timing.packet_us + config.wake_us)
+        self._step_uj = max(
+            config.battery_uj // _SAVES, 6 * exchange_us * self._frame_nw // 1_000_000_000
+        )
+        self.on_timer(0)
+
+    def on_timer(self, now_us: int) -> None:
+        """Also called when frames have used up the meter's credit."""
+        context, config = self.context, self._config
+        used_uj = config.battery_uj - context.meter.residual_uj(now_us)
+        if context.saved.get("used_uj", 0) < min(used_uj + self._step_uj // 2, config.battery_uj):
+            context.save({"used_uj": used_uj + self._step_uj})
+        allowed_fj = self._step_uj * 1_000_000_000 // 6
+        context.meter.credit_us = allowed_fj // self._frame_nw
+        if config.idle_nw and (self.due_us == NEVER or self.due_us <= now_us):
+            # Neighbours' preambles can keep a radio listening all the time.
+            quiet_nw = config.idle_nw + config.rx_nw
+            self.due_us = now_us + max(1_000_000, allowed_fj // quiet_nw)

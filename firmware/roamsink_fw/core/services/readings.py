@@ -1,0 +1,48 @@
+"""Takes a mote's readings on a timer, and hands them to the forwarder."""
+
+from .. import trace
+from ..layer import Layer
+from ..wire import frames
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..config import MoteConfig
+    from ..layer import Context
+    from ..ports import Sensor
+    from ..routing.base import Routing
+    from .forwarder import Forwarder
+    from .meter_records import MeterLog
+
+
+class Readings(Layer):
+    def __init__(
+        self,
+        context: "Context",
+        config: "MoteConfig",
+        sensor: "Sensor",
+        routing: "Routing",
+        forwarder: "Forwarder",
+        meter_log: "MeterLog",
+    ) -> None:
+        super().__init__(context)
+        self._config = config
+        self._sensor = sensor
+        self._routing = routing
+        self._forwarder = forwarder
+        self._meter_log = meter_log
+        if config.period_us:
+            # A random phase, or motes that were switched on together would always collide.
+            self.due_us = context.rng.below(config.period_us)
+
+    def on_timer(self, now_us: int) -> None:
+        self.due_us += self._config.period_us
+        self._meter_log.report_drops(now_us)
+        size = self._config.payload_bytes
+        value = self._sensor()[:size]
+        self.context.trace.write(now_us, trace.MADE, self._forwarder.sequences[frames.DATA])
+        payload = self._routing.header(now_us) + value + bytes(size - len(value))
+        self._forwarder.originate(now_us, frames.DATA, payload)
+
+    def on_epoch(self, now_us: int) -> None:
+        if self._routing.has_news(now_us):
+            self._forwarder.originate(now_us, frames.NEWS, self._routing.header(now_us))

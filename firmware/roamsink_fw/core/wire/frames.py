@@ -1,0 +1,138 @@
+"""Wire formats. docs/protocol.md lists the fields.
+
+A frame is a 6-byte header (format version and kind, link sequence, destination, source), a body
+whose layout the kind fixes, and a CRC-32. One bit of the first byte marks frames that end in a
+replay counter and an authentication tag instead of the CRC.
+"""
+
+from binascii import crc32
+from struct import calcsize, pack, unpack_from
+
+from .. import const
+
+VERSION = 1
+
+BROADCAST = 0xFFFF
+SINK = 0xFFFE
+MAX_MOTE_ADDRESS = 0xFFFC
+
+DATA = 0
+ACK = 1
+FLOOD = 2
+REPAIR = 3
+OFFER = 4
+QUERY = 5
+POLL = 6
+ANSWER = 7
+REPLY = 8
+REPORT = 9
+NEWS = 10
+HELLO = 11
+# Free for a user's layers. Such a frame has any payload, and may be sent to one neighbour or all.
+SPARE_KINDS = (12, 13, 14, 15)
+PACKET_KINDS = (DATA, REPORT, NEWS)
+SENTINEL_KINDS = (OFFER, QUERY, POLL, ANSWER, REPLY)
+KIND_MASK = 0x0F
+# In the first byte of a frame that ends in a counter and a tag.
+KEYED = 0x10
+
+# What an ACK says. The last two never go on the air.
+ACCEPTED = 0
+FULL = 1
+STALE = 2
+# To a sender: no ACK came. From a handler: send none.
+NO_ACK = 3
+# From the authenticator: the frame is for the layers above, which will say.
+PASS_ON = 4
+
+# Flags of a FLOOD or REPAIR beacon.
+HERE = 1
+WANTS_SENTINELS = 2
+STATE_FLAGS = 3
+
+NO_ROUTE = 0xFFFF
+NO_SITE = 0xFFFF
+
+BODY = (
+    "<BHIHIB",  # DATA: epoch's low byte, metric, age_ms, origin, boot and sequence, hops travelled
+    "<BBH",  # ACK: acknowledged kind and status, epoch's low byte, metric
+    "<IHBH",  # FLOOD: epoch, site, flags, metric
+    "<IHBH",  # REPAIR: the same
+    "<BHHB",  # OFFER: epoch's low byte, site, mote, hops travelled
+    "<BHHBBB",  # QUERY: survey, site, motes expected, detour, poll mode, hops travelled
+    "<HBHHBBB",  # POLL: asker, nonce, site, motes expected, detour, detour left, poll mode
+    "<HBHQB",  # ANSWER: asker, nonce, mote, residual_uj, hops travelled
+    "<BHQHHHB",  # REPLY: survey, site, residual_uj, weakest mote, heard, expected, hops travelled
+    "<BHIHIB",  # REPORT: as DATA
+    "<BHIHIB",  # NEWS: as DATA
+    "<II",  # HELLO: a random number, the highest counter heard from the addressee
+) + ("<",) * len(SPARE_KINDS)
+
+HEADER_BYTES = 6
+CRC_BYTES = 4
+# A counter and a tag in place of the CRC make a frame this much longer.
+KEYED_EXTRA_BYTES = 4
+# Between sleeping radios, an ACK ends with the milliseconds until its sender next samples the air.
+WAKE_BYTES = 2
+PAYLOAD_AT = HEADER_BYTES + calcsize(BODY[DATA])
+SEQUENCE_BITS = 24
+SEQUENCE_MASK = (1 << SEQUENCE_BITS) - 1
+
+SIZE_BYTES = tuple(HEADER_BYTES + calcsize(body) + CRC_BYTES for body in BODY)
+# By kind: whether it has a payload, and is queued on its way to the sink.
+IS_PACKET = tuple(kind in PACKET_KINDS for kind in range(len(BODY)))
+
+_HEADER = "<BBHH"
+_LAYOUT = tuple(_HEADER + body[1:] for body in BODY)
+_BROADCAST_KINDS = (FLOOD, REPAIR, POLL)
+_MARK = VERSION << 5
+# The CRC-32 of any message followed by its own CRC-32.
+_CRC_RESIDUE = const(0x2144DF1C)
+
+
+def encode(
+    kind: int, sequence: int, dst: int, src: int, body: bytes, payload: bytes = b""
+) -> bytes:
+    """A whole frame. The payload is copied only once, since a board's heap has few large gaps."""
+    head = pack(_HEADER, _MARK | kind, sequence, dst, src) + body
+    return b"".join((head, payload, pack("<I", crc32(payload, crc32(head)))))
+
+
+def decode(frame: bytes) -> "tuple[int, ...] | None":
+    """The header's and the body's values, which `Frame` names; None unless the frame is sound."""
+    if not frame or crc32(frame) != _CRC_RESIDUE:
+        return None
+    kind = frame[0] - _MARK
+    if not 0 <= kind < len(BODY):
+        return None
+    spare_bytes = len(frame) - SIZE_BYTES[kind]
+    if spare_bytes < 0:
+        return None
+    fields = unpack_from(_LAYOUT[kind], frame)
+    dst, src = fields[2], fields[3]
+    if src == BROADCAST:
+        return None
+    if kind > HELLO:
+        return fields
+    if spare_bytes and not IS_PACKET[kind] and (kind != ACK or spare_bytes != WAKE_BYTES):
+        return None
+    return fields if (dst == BROADCAST) == (kind in _BROADCAST_KINDS) else None
+
+
+def destination(frame: bytes) -> int:
+    """Read without checking the frame, as a radio's address filter would. So is `source`."""
+    return frame[2] | frame[3] << 8
+
+
+def source(frame: bytes) -> int:
+    return frame[4] | frame[5] << 8
+
+
+def failed_authentication(frame: bytes, address: int, has_key: bool) -> bool:
+    """Whether a frame that would not decode was meant for this node, but had no key or another.
+
+    An ACK shows nothing: its tag is right only for the node that awaits it, and only once.
+    """
+    if len(frame) < SIZE_BYTES[ACK] or frame[0] >> 5 != VERSION or frame[0] & KIND_MASK == ACK:
+        return False
+    return destination(frame) in (address, BROADCAST) and (has_key or bool(frame[0] & KEYED))

@@ -1,0 +1,234 @@
+"""`compare` and `emulate`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..words import delivered_share, span, spread, title_of
+from .options import (
+    DEFAULT_POLICIES,
+    POLICY_HELP,
+    AsJson,
+    Engine,
+    FastForward,
+    Jobs,
+    Overrides,
+    OwnMac,
+    PlanFile,
+    Policies,
+    Routing,
+    Routings,
+    ScenarioName,
+    Seed,
+    Seeds,
+    TimeLimit,
+    Visits,
+    load,
+    policy_names,
+    visits_allowed,
+)
+from .output import print_json, print_table, showing_progress
+
+if TYPE_CHECKING:
+    from ..study.compare import Comparison
+    from ..study.results import Result
+
+
+def compare(
+    scenario: ScenarioName = "demo",
+    engine: Engine = "emulator",
+    fast_forward: FastForward = False,
+    policies: Policies = DEFAULT_POLICIES,
+    routing: Routings = "uniform",
+    mac: OwnMac = None,
+    seeds: Seeds = 3,
+    seed: Seed = 1,
+    jobs: Jobs = None,
+    visits: Visits = "1",
+    time_limit: TimeLimit = 40,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save the results, for `report` too.")
+    ] = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """The lifetime under each policy, beside the optimum and the bounds."""
+    from ..formats.files.guard import check_outputs
+    from ..formats.files.text import make_folder
+    from ..study.compare import compare as run
+    from ..study.compare import saved_files
+
+    loaded = load(scenario, overrides, mac)
+    if out is not None:
+        make_folder(out)
+        check_outputs(*saved_files(out))
+    with showing_progress() as progress:
+        comparison = run(
+            loaded,
+            policy_names(policies),
+            engine=engine,
+            routing=routing,
+            seeds=seeds,
+            seed=seed,
+            jobs=jobs,
+            visits=visits_allowed(visits),
+            time_limit_s=time_limit,
+            fast_forward=fast_forward,
+            progress=progress,
+        )
+    # A full disk must not lose the table, nor a closed pipe the files.
+    try:
+        if as_json:
+            print_json(comparison.to_json())
+        else:
+            _print_comparison(comparison)
+    finally:
+        if out is not None:
+            comparison.write(out)
+
+
+def emulate(
+    policy: Annotated[str, typer.Option(help=POLICY_HELP)],
+    scenario: ScenarioName = "demo",
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the trace here.")] = None,
+    plan: PlanFile = None,
+    fast_forward: FastForward = False,
+    pcap: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save every frame on the air.")
+    ] = None,
+    routing: Routing = "uniform",
+    mac: OwnMac = None,
+    seed: Seed = 1,
+    duration: Annotated[
+        float | None, typer.Option(metavar="S", help="Stop after this many emulated seconds.")
+    ] = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """One run of the firmware. Writes the trace that boards would write."""
+    from ..planner.saved import read_plan
+    from ..study.emulate import emulate as run
+
+    loaded = load(scenario, overrides, mac)
+    route = None if plan is None else read_plan(loaded, plan)
+    with showing_progress() as progress:
+        emulated = run(
+            loaded,
+            policy,
+            out,
+            routing=routing,
+            seed=seed,
+            duration_s=duration,
+            plan=route,
+            pcap=pcap,
+            fast_forward=fast_forward,
+            progress=progress,
+        )
+    if as_json:
+        print_json(emulated.to_json())
+        return
+    result, outcome = emulated.result, emulated.outcome
+    ending = f"mote {outcome.first_dead} died first" if outcome.first_dead else "no mote had died"
+    engine = "emulator" + ", fast-forwarded" * fast_forward
+    print(f"{_name(result)} in the {engine}, {loaded.network.ledger} ledger, seed {seed}:")
+    after_s = outcome.lifetime_s or outcome.duration_s
+    print(f"After {span(after_s)} ({after_s:,.0f} s) {ending}.")
+    if loaded.network.faults.run_on:
+        print(f"The run went on to {span(outcome.duration_s)}: {_decline(result)}.")
+    print(
+        f"{result.generated:,} readings: {result.delivered:,} delivered, {result.queued:,} queued, "
+        f"{_dropped(result)}."
+    )
+    print(f"Mean latency {span(result.latency_s)}; {result.hops:,} hops; {result.moves:,} moves.")
+    if result.radio_on_percent is not None:
+        least, median, most = result.radio_on_percent
+        print(
+            f"Radios were on from {least:.2f} to {most:.2f} % of the time; median {median:.2f} %."
+        )
+    if out is not None:
+        print(f"The trace is in {out}.")
+
+
+def _name(result: Result) -> str:
+    return title_of(result.policy, result.routing)
+
+
+def _dropped(result: Result) -> str:
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in result.drops.items())
+    return f"{result.dropped:,} dropped" + (f" ({reasons})" if reasons else "")
+
+
+def _decline(result: Result) -> str:
+    marks = {"a tenth dead": result.tenth_dead_s, "a mote cut off": result.partition_s}
+    return ", ".join(
+        f"{mark} not reached" if at_s is None else f"{mark} after {span(at_s)}"
+        for mark, at_s in marks.items()
+    )
+
+
+def _print_comparison(comparison: Comparison) -> None:
+    network, seeds = comparison.scenario.network, len(comparison.seeds)
+    field = network.field
+    sleep = f", radios waking every {network.wake_s:g} s" if network.wake_s else ""
+    print(
+        f"{comparison.scenario.name}: {len(field.motes)} motes, {len(field.sites)} sites; "
+        f"{comparison.engine}{', fast-forwarded' * comparison.fast_forward}, "
+        f"{network.ledger} ledger{sleep}, {seeds} seed{'s' * (seeds > 1)}\n"
+    )
+    header = (
+        "Policy",
+        "Lifetime",
+        "95 % CI",
+        "Over static",
+        "Of OPT",
+        "Of bound",
+        "Latency",
+        "Delivered",
+    )
+    print_table(header, (_row(comparison, result) for result in comparison.results))
+    if comparison.verdict is not None:
+        print(f"\n{comparison.verdict}")
+    site = comparison.static_site
+    place = "the field's centre" if site == "centre" else f"site {site}"
+    print(f"\nThe best fixed place, where STATIC stays, is {place}.")
+    plan = comparison.plan
+    if plan is not None and plan.gap is not None:
+        proof = "optimal" if plan.status == "optimal" else f"within {plan.gap:.1%} of its bound"
+        print(
+            f"OPT follows the MILP's route of {len(plan.route)} stays, "
+            f"planned to last {span(plan.lifetime_s)} ({proof})."
+        )
+        if plan.visits is not None:
+            times = "once" if plan.visits == 1 else f"{plan.visits} times"
+            print(
+                f"It is planned for fixed routes and visits a site at most {times}: it is no bound."
+            )
+    print(f"Bound for uniformly drawn parents: {span(comparison.fixed_routing_s)}.")
+    if comparison.any_routing_s is not None:
+        print(f"Bound for any routing, as in the table: {span(comparison.any_routing_s)}.")
+    if comparison.engine == "model":
+        print("The model assumes that every reading is delivered; the emulator counts them.")
+    for result in comparison.results:
+        if result.dropped:
+            print(f"{_name(result)}: {_dropped(result)}.")
+        if network.faults.run_on and comparison.engine == "emulator":
+            print(f"{_name(result)}: {_decline(result)}.")
+
+
+def _row(comparison: Comparison, result: Result) -> list[str]:
+    gain = comparison.ratio(result, "static")
+    shares = comparison.ratio(result, "opt"), comparison.share_of_bound(result)
+    # Readings still on their way when the run ends are neither delivered nor lost.
+    ended = result.delivered + result.dropped
+    return [
+        _name(result),
+        span(result.lifetime_s),
+        spread(result.lifetime_s, result.ci95_s),
+        "-" if gain is None else f"{gain:.2f}x",
+        *("-" if each is None else f"{100 * each:.0f} %" for each in shares),
+        span(result.latency_s),
+        delivered_share(result.delivered, ended),
+    ]

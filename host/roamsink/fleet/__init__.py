@@ -1,0 +1,1 @@
+"""Real and virtual boards: flash them, collect from them, and drive the sink."""

@@ -1,0 +1,108 @@
+"""What a fleet is to run, and so what each of its boards is told."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from roamsink_sim import provision
+from roamsink_sim.routings import routing_of
+from roamsink_sim.world.network import Mission, Plugin
+
+from ...errors import InputError
+from ...planner import Plan
+from ...scenario import Scenario
+from ...scenario.user_code import users_code
+from ...study.choices import check_depth, mission_for
+from ...traces.records import BOOTS_PER_BOARD
+from . import image
+from .fleet import SINK, Fleet
+
+
+def key_id(key: str) -> int:
+    """Tells keys apart without giving them away."""
+    return int(hashlib.sha256(b"id " + key.encode()).hexdigest()[:7], 16)
+
+
+@dataclass(frozen=True, eq=False)
+class Deployment:
+    scenario: Scenario
+    policy: str | type = "gmre"
+    # The route for the policy "opt"; solved for if None.
+    plan: Plan | None = None
+    # A module with read(), in place of the chip's temperature.
+    sensor: Path | None = None
+    # Whether a mote falls silent once it has spent energy_j.
+    virtual_battery: bool = True
+    routing: str | type = "uniform"
+
+    @cached_property
+    def mission(self) -> Mission:
+        return mission_for(self.scenario, self.policy, self.plan, self.routing)
+
+    @cached_property
+    def own_layers(self) -> dict[str, Plugin]:
+        return provision.plugins(self.scenario.network, self.mission)
+
+    @cached_property
+    def own_code(self) -> dict[str, bytes]:
+        """The files of the user's policy, routing and MAC, by their names on a board."""
+        plugins = {f"own_{seam}.py": plugin for seam, plugin in self.own_layers.items()}
+        if self.mission.source is not None:
+            plugins[image.POLICY] = Plugin(self.mission.policy, self.mission.source)
+        return {path: image.plugin_file(plugin) for path, plugin in plugins.items()}
+
+    @cached_property
+    def provisioning(self) -> dict[str, provision.Provisioning]:
+        """By mote id, the sink first."""
+        network = self.scenario.network
+        if SINK in network.field.motes.ids:
+            raise InputError.at(self.scenario.name, None, f"rename the mote called {SINK!r}.")
+        check_depth(self.scenario)
+        with users_code():
+            motes = provision.for_motes(network, routing_of(self.mission))
+        by_id = dict(zip(network.field.motes.ids, motes, strict=True))
+        return {SINK: provision.for_sink(network, self.mission), **by_id}
+
+    @cached_property
+    def sensor_py(self) -> bytes | None:
+        return None if self.sensor is None else image.sensor_hook(Path(self.sensor))
+
+    def settings(self, name: str, fleet: Fleet, key: str) -> provision.Provisioning:
+        """All that is in a board's roamsink.json."""
+        values = dict(self.provisioning[name])
+        # The sink's saved site and step mean nothing on another field or route.
+        course = [values.get(part) for part in ("field", "policy", "plan")] if name == SINK else []
+        values |= {
+            "id": name,
+            "key": key,
+            "key_id": key_id(key),
+            "run": zlib.crc32(json.dumps([fleet.run, name, course]).encode()) >> 2,
+            "boots_before": BOOTS_PER_BOARD * fleet.replaced.get(name, 0),
+            "own_layers": {seam: each.class_name for seam, each in self.own_layers.items()},
+            "radio": {
+                **self.scenario.settings.radio.options,
+                "driver": self.scenario.network.profile.driver,
+            },
+        }
+        if name != SINK:
+            values |= {"virtual_battery": self.virtual_battery, "own_sensor": bool(self.sensor)}
+            return values
+        values["backlog_bytes"] = self.scenario.settings.sink.backlog_kb << 10
+        if self.mission.source is not None:
+            values["policy"] = f"policy:{self.mission.policy.rpartition(':')[2]}"
+        return values
+
+    def own_files(self, name: str, fleet: Fleet, key: str) -> dict[str, bytes]:
+        """What a board gets besides the firmware package."""
+        files = dict(self.own_code)
+        if name != SINK:
+            files.pop(image.POLICY, None)
+        if name != SINK and self.sensor_py is not None:
+            files[image.SENSOR] = self.sensor_py
+        text = json.dumps(self.settings(name, fleet, key), separators=(",", ":"))
+        return {**files, image.PROVISIONING: text.encode(), image.MAIN: image.MAIN_PY}

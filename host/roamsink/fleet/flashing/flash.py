@@ -1,0 +1,214 @@
+"""Finds boards, ties each to a mote, and installs on all of them at once."""
+
+from __future__ import annotations
+
+import glob
+import logging
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from ...errors import InputError, RoamsinkError, some
+from ...formats.files.text import drafting
+from ...study.runs import Progress, quiet
+from ...traces.folder import board_name
+from . import settings, uf2
+from .deployment import Deployment, key_id
+from .fleet import SINK, Fleet, parse_assignments
+from .job import Flashed, Job
+from .key import key_path, network_key
+from .uf2 import find_picos
+
+log = logging.getLogger(__name__)
+
+_MAX_AT_ONCE = 32
+
+
+def flash(
+    order: Deployment,
+    ports: Sequence[str] = (),
+    *,
+    fleet_path: Path = Path("fleet.json"),
+    assign: Sequence[str] = (),
+    new_run: bool = False,
+    uf2_path: Path | None = None,
+    drives: Sequence[Path] = (),
+    mip_index: str | None = None,
+    dry_run: bool = False,
+    new_key: bool = False,
+    progress: Progress = quiet,
+) -> list[Flashed]:
+    """Flash the boards at `ports`, or all on USB. One board's failure does not stop the others.
+
+    One that would shut other boards out by changing the key is refused, unless `new_key` is set.
+    """
+    # `order` is the released name of this argument.
+    deployment = order
+    names, fleet_path = list(deployment.provisioning), Path(fleet_path)
+    wanted = parse_assignments(assign, names)
+    fleet = Fleet.read(fleet_path)
+    fleet.run += new_run
+    # Any fault in the sensor module should show before a board is touched.
+    deployment.own_files(names[-1], fleet, "")
+    blank = [] if uf2_path is None else _install_micropython(uf2_path, drives, dry_run)
+    found = _expand([*(ports or find_picos()), *wanted])
+    if not found and not (blank and dry_run):
+        raise RoamsinkError(
+            "No board found: no USB port has a Pico. Plug one in with a cable that carries data, "
+            "or name it with --port. If it is blank, hold BOOTSEL as you plug it in and add --uf2."
+        )
+
+    jobs = [Job(deployment, Flashed(port), dry_run, progress) for port in found]
+    pool = ThreadPoolExecutor(_MAX_AT_ONCE)
+    try:
+        list(pool.map(Job.connect, jobs))
+        connected = [job for job in jobs if job.remote]
+        _assign(fleet, names, connected, wanted)
+        assigned = [job for job in connected if job.result.id]
+        _check_key(deployment, fleet, fleet_path, assigned, new_key)
+        saving = not dry_run and bool(assigned)
+        key = _key(deployment, fleet_path, saving)
+        _say_what_changes(deployment, fleet, key, assigned)
+        if saving:
+            fleet.write(fleet_path)
+        list(pool.map(lambda job: job.install(fleet, fleet_path, key, new_run, mip_index), jobs))
+        if saving:
+            fleet.write(fleet_path)
+    finally:
+        # Closing a port also ends the work on it, should the user have interrupted.
+        for job in jobs:
+            job.release(restart=not job.installing)
+        pool.shutdown(cancel_futures=True)
+    return [job.result for job in jobs]
+
+
+def export(order: Deployment, folder: Path, fleet_path: Path = Path("fleet.json")) -> list[Path]:
+    """Write each board's own files to a folder, for boards that got the package with mip."""
+    fleet, made = Fleet.read(Path(fleet_path)), []
+    key = _key(order, Path(fleet_path), save=True)
+    for name, values in order.provisioning.items():
+        made.append(Path(folder) / board_name(values["address"]))
+        for path, data in order.own_files(name, fleet, key).items():
+            with drafting(made[-1] / path) as draft:
+                draft.write_bytes(data)
+    return made
+
+
+def shut_out(deployment: Deployment, fleet_path: Path) -> list[str]:
+    """The ids of the scenario whose boards are known to have another key than the fleet's."""
+    current = key_id(_key(deployment, Path(fleet_path), save=False))
+    boards = Fleet.read(Path(fleet_path)).settings_of(deployment.provisioning)
+    return [name for name, each in boards.items() if each.get("key_id", current) != current]
+
+
+def _check_key(
+    deployment: Deployment, fleet: Fleet, fleet_path: Path, jobs: list[Job], new_key: bool
+) -> None:
+    """Refuse to begin a change of key that this flash cannot finish."""
+    current = key_id(_key(deployment, fleet_path, save=False))
+    is_made_now = deployment.scenario.network.authenticate and not key_path(fleet_path).exists()
+    field = deployment.provisioning[SINK]["field"]
+    on_boards = [job.old.get("key_id") for job in jobs if job.old.get("field") == field]
+    absent = deployment.provisioning.keys() - {job.result.id for job in jobs}
+    # Where the fleet file does not say, the others are taken to have the key of the boards at hand.
+    assumed = on_boards[0] if on_boards else None if is_made_now else current
+    on_file = [uid for uid, name in fleet.boards.items() if name in absent]
+    others = [fleet.flashed.get(uid, {}).get("key_id", assumed) for uid in on_file]
+    if not on_file and absent:
+        others = on_boards
+    if not jobs or not others or current in (*others, *on_boards):
+        return
+    if not new_key:
+        lost = f"{key_path(fleet_path)} is missing, so this" if is_made_now else "This"
+        raise InputError(
+            f"{lost} flash would give {len(jobs)} board(s) another network key than the rest have. "
+            "Nothing was written. Give the scenario and the --fleet file that the others were "
+            "flashed with, with its .key beside it; or add --new-key, and flash them all."
+        )
+    for uid in on_file:
+        fleet.flashed.setdefault(uid, {"key_id": assumed})
+
+
+def _say_what_changes(deployment: Deployment, fleet: Fleet, key: str, jobs: list[Job]) -> None:
+    ids = defaultdict(list)
+    new: dict[str, object] = {}
+    for job in jobs:
+        name = str(job.result.id)
+        values = deployment.settings(name, fleet, key)
+        new |= values
+        job.result.changes = settings.changes(job.old, values)
+        for change in job.result.changes:
+            ids[change].append(name)
+    for change, names in ids.items():
+        log.warning("On %s, %s.", some(names), change)
+    others = fleet.settings_of(deployment.provisioning.keys() - {job.result.id for job in jobs})
+    for sentence in settings.disagreements(others, new):
+        log.warning("After this flash %s. Flash them too, or repeat their flags here.", sentence)
+    if unused := [name for name in fleet.boards.values() if name not in deployment.provisioning]:
+        log.warning(
+            "%s has no mote %s. Their boards stay in the fleet file; switch them off.",
+            deployment.scenario.name,
+            some(unused),
+        )
+
+
+def _key(deployment: Deployment, fleet_path: Path, save: bool) -> str:
+    return network_key(fleet_path, save) if deployment.scenario.network.authenticate else ""
+
+
+def _install_micropython(path: Path, drives: Sequence[Path], dry_run: bool) -> list[Path]:
+    before = len(find_picos())
+    blank = uf2.install(Path(path), drives, dry_run)
+    if not blank:
+        log.warning("No Pico is waiting for %s. Mount its drive, or name that with --drive.", path)
+    elif dry_run:
+        log.warning("Would install %s on %s.", path, ", ".join(map(str, blank)))
+    else:
+        uf2.await_ports(before + len(blank))
+    return blank
+
+
+def _expand(ports: Sequence[str]) -> list[str]:
+    """Each port once, with folders and patterns opened out."""
+    found: dict[str, str] = {}
+    for port in ports:
+        pattern = os.path.join(glob.escape(port), "*") if os.path.isdir(port) else port
+        for each in sorted(glob.glob(pattern)) or [port]:
+            found.setdefault(_same(each), each)
+    return list(found.values())
+
+
+def _same(port: str) -> str:
+    return port if "://" in port else os.path.realpath(port)
+
+
+def _assign(fleet: Fleet, names: list[str], jobs: list[Job], wanted: dict[str, str]) -> None:
+    by_uid: dict[str, Job] = {}
+    for job in jobs:
+        twin = by_uid.setdefault(str(job.result.uid), job)
+        if twin is not job:
+            raise InputError(
+                f"{twin.result.port} and {job.result.port} report the same unique id, as some "
+                "clones do. Flash them one at a time, each with --assign PORT=ID."
+            )
+    uid_at = {_same(job.result.port): uid for uid, job in by_uid.items()}
+    before = dict(fleet.boards)
+    fleet.assign(
+        names,
+        list(by_uid),
+        {uid_at[_same(port)]: name for port, name in wanted.items() if _same(port) in uid_at},
+        {uid: str(job.old["id"]) for uid, job in by_uid.items() if "id" in job.old},
+        [uid for uid, job in by_uid.items() if not job.old],
+    )
+    for uid in before.keys() - fleet.boards.keys():
+        log.warning("Board %s is no longer %s. Switch it off.", uid, before[uid])
+    for uid, job in by_uid.items():
+        if fleet.boards.get(uid) in names:
+            job.result.id = fleet.boards[uid]
+        else:
+            job.result.error = (
+                f"{job.result.port}: every id of the scenario already has a board. "
+                f"To replace one, add --assign {job.result.port}=ID."
+            )

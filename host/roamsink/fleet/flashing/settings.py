@@ -1,0 +1,80 @@
+"""What a flash changes on a board, and whether the fleet's boards still agree afterwards."""
+
+from __future__ import annotations
+
+import json
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ...errors import some
+from ...words import span
+
+Settings = Mapping[str, Any]
+
+
+def _time(value_us: int) -> str:
+    return span(value_us / 1e6) if value_us else "none"
+
+
+# By its name in the provisioning: what users call it, and how to show it. None is for a value that
+# would mean nothing to them, or is secret.
+_NAMED: dict[str, tuple[str, Callable[[Any], str] | None]] = {
+    "id": ("the id", str),
+    "field": ("the list of motes and sites", None),
+    "key_id": ("the network key", None),
+    "policy": ("the policy", lambda name: str(name).removeprefix("policy:")),
+    "plan": ("the route", None),
+    "routing": ("the routing", str),
+    "own_layers": ("the list of your own layers", lambda own: ", ".join(own.values()) or "none"),
+    "radio": ("the radio", lambda options: json.dumps(options, sort_keys=True)),
+    "wake_us": ("the wake period", _time),
+    "payload_bytes": ("the payload", "{} bytes".format),
+    "period_us": ("the reading period", _time),
+    "t_min_us": ("the shortest stay", _time),
+    "battery_uj": ("the battery", lambda value_uj: f"{value_uj / 1e6:g} J"),
+    "virtual_battery": ("the kind of battery", lambda virtual: "virtual" if virtual else "real"),
+    "own_sensor": ("the sensor", lambda own: "your own" if own else "the chip's temperature"),
+}
+# Boards that differ in one of these do not work together, or not as the user means them to.
+_SHARED = (
+    *("key_id", "field", "routing", "radio", "wake_us", "payload_bytes"),
+    *("virtual_battery", "own_sensor", "own_layers"),
+)
+# A trace cannot hold records from before and after a change in one of these.
+_OF_A_TRACE = ("id", "field", "routing", "radio", "wake_us", "tx_nw", "rx_nw", "idle_nw")
+
+
+def _differing(old: Settings, new: Settings, names: Any) -> list[str]:
+    return [name for name in names if name in old and name in new and old[name] != new[name]]
+
+
+def changes(old: Settings, new: Settings) -> list[str]:
+    """A sentence for each setting that changes."""
+    sentences = []
+    for name in _differing(old, new, _NAMED):
+        what, show = _NAMED[name]
+        values = "" if show is None else f" from {show(old[name])} to {show(new[name])}"
+        sentences.append(f"{what} changes{values}")
+    return sentences
+
+
+def begins_a_trace(old: Settings, new: Settings) -> bool:
+    return bool(_differing(old, new, _OF_A_TRACE))
+
+
+def shared(values: Settings) -> dict[str, Any]:
+    """What the fleet file keeps of a board's provisioning. It holds no secret."""
+    return {name: values[name] for name in _SHARED if name in values}
+
+
+def disagreements(others: Mapping[str, Settings], new: Settings) -> list[str]:
+    """A sentence for each setting, but the key, that `others` (by id) have otherwise."""
+    ids = defaultdict(list)
+    for name, settings in others.items():
+        for setting in _differing(settings, new, _SHARED[1:]):
+            ids[setting].append(name)
+    return [
+        f"{_NAMED[setting][0]} differs on the boards of {some(names)}"
+        for setting, names in ids.items()
+    ]

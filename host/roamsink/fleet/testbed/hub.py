@@ -1,0 +1,188 @@
+"""Serves the emulator's medium, and its time, to MicroPython processes over streams."""
+
+from __future__ import annotations
+
+import logging
+import math
+import select
+import socket
+import struct
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from roamsink_fw.board.radios import stream_wire as wire
+from roamsink_fw.core.mac import authentication
+from roamsink_fw.core.wire import frames
+from roamsink_sim.emulator.events import Events
+from roamsink_sim.emulator.hardware import Installation
+from roamsink_sim.emulator.radio import Radio, RadioListener
+from roamsink_sim.world.network import Network
+
+from ..vehicle.mock_rover import MockRover
+
+log = logging.getLogger(__name__)
+
+# While the sink is away, time goes no faster than this, for `drive` and its user to keep up.
+AWAY_SPEED = 20.0
+
+_ANSWER_S = 60
+_LOOK_S = 0.05
+_EVENTS_PER_LOOK = 200
+
+
+class Line(RadioListener):
+    """The stream to one board. Once the board has said hello, it sits behind a radio."""
+
+    def __init__(self, hub: Hub, stream: socket.socket) -> None:
+        self._hub = hub
+        self._events = hub.events
+        self.stream = stream
+        stream.settimeout(_ANSWER_S)
+        self._radio: Radio | None = None
+        self._sleeps = 0
+
+    def on_frame(self, frame: bytes) -> None:
+        self._wake(wire.FRAME, frame)
+
+    def on_sent(self) -> None:
+        self._wake(wire.SENT)
+
+    def on_readable(self) -> None:
+        """A board that is asleep, or has only now started, has something to say."""
+        self._guarded(lambda: self._on_request(*wire.read_message(self.stream.recv)))
+
+    def _on_request(self, kind: int, value: int, _: bytes) -> None:
+        if kind == wire.HELLO:
+            self._leave()
+            self._radio = self._hub.radio_for(value)
+            self._radio.attach(self)
+            airtimes_us = self._hub.medium.airtime_us
+            self._wake(wire.WELCOME, struct.pack(f"<{len(airtimes_us)}I", *airtimes_us))
+        elif kind == wire.POKE:
+            self._wake(wire.WAKE)
+        elif kind == wire.BYE:
+            self._leave()
+
+    def _leave(self) -> None:
+        self._sleeps += 1
+        if self._radio is not None and self._radio.listener is self:
+            self._radio.attach(None)
+        self._radio = None
+
+    def _guarded(self, talk: Callable[[], None]) -> None:
+        try:
+            talk()
+        except (OSError, EOFError):
+            self._leave()
+            self._hub.lose(self)
+
+    def _wake(self, kind: int, data: bytes = b"") -> None:
+        self._guarded(lambda: self._converse(kind, data))
+
+    def _converse(self, kind: int, data: bytes) -> None:
+        """Wake the board, and serve it until it sleeps again."""
+        radio = self._radio
+        if radio is None:
+            return
+        self.stream.sendall(wire.message(kind, self._events.now_us, data))
+        while True:
+            kind, value, data = wire.read_message(self.stream.recv)
+            if kind == wire.SEND:
+                radio.send_long(data, value)
+            elif kind == wire.SENSE:
+                self.stream.sendall(wire.message(wire.ANSWER, radio.busy()))
+            elif kind == wire.ASK_LISTENED:
+                self.stream.sendall(wire.message(wire.ANSWER, radio.listened_us()))
+            elif kind == wire.DOZE:
+                radio.doze(value, *struct.unpack("<I", data))
+            elif kind == wire.SLEEP:
+                self._sleep(value)
+                return
+            elif kind != wire.POKE:
+                self._on_request(kind, value, data)
+                return
+
+    def _sleep(self, duration_us: int) -> None:
+        self._sleeps += 1
+        this_sleep = self._sleeps
+
+        def wake() -> None:
+            if self._sleeps == this_sleep:
+                self._wake(wire.WAKE)
+
+        self._events.at(self._events.now_us + duration_us, wake)
+
+
+class Hub:
+    def __init__(self, network: Network, rover: MockRover, speed: float, seed: int) -> None:
+        self._network = network
+        self._rover = rover
+        self._speed = speed
+        self.events = Events()
+        # Boards here run on USB power, and count down a virtual battery of their own.
+        batteries_j = [math.inf] * len(network.field.motes)
+        self._installation = Installation(self.events, network, seed, batteries_j)
+        self.medium = self._installation.medium
+        self._sink_at_m = (math.inf, math.inf)
+        self._sink_here = False
+        self.medium.tap = self._on_air
+        self.lines: dict[socket.socket, Line] = {}
+        self._looked_s = time.monotonic()
+
+    def connect(self) -> socket.socket:
+        """A new line; the returned end is the board's."""
+        ours, theirs = socket.socketpair()
+        self.lines[ours] = Line(self, ours)
+        return theirs
+
+    def lose(self, line: Line) -> None:
+        self.lines.pop(line.stream, None)
+        with suppress(OSError):
+            line.stream.close()
+
+    def radio_for(self, address: int) -> Radio:
+        """A board stands where the layout puts its id. One with no place hears nobody."""
+        radio = self.medium.radios.get(address)
+        if radio is None or radio.listener is not None:
+            log.warning("A board has address %d, which is taken or not in this scenario.", address)
+            return self._installation.build(address).radio
+        return radio
+
+    def _on_air(self, _: int, address: int, frame: bytes) -> None:
+        beacon = authentication.peek(frame) if address == frames.SINK else None
+        if beacon is None or beacon.kind != frames.FLOOD:
+            return
+        site, self._sink_here = beacon.site, bool(beacon.flags & frames.HERE)
+        places = self._network.field.places
+        # Until `drive` has spoken to the rover, a person carries the sink to where it says.
+        if self._sink_here and site < len(places) and not self._rover.commands:
+            self._rover.place(*places.xyz_m[site, :2].tolist())
+        self._follow_rover()
+
+    def _follow_rover(self) -> None:
+        at_m, field = self._rover.position_m(), self._network.field
+        if at_m == self._sink_at_m:
+            return
+        self._sink_at_m = at_m
+        # The rover knows no height and stops within centimetres: near a place, it is at it.
+        nearest = min(field.places.xyz_m, key=lambda place_m: math.dist(place_m[:2], at_m))
+        xyz_m = nearest.copy()
+        if math.dist(nearest[:2], at_m) > 0.1:
+            xyz_m[:2] = at_m
+        self._installation.link_sink(field.links_at(xyz_m))
+
+    def step(self) -> None:
+        """Wait a little, then let as much time pass as is due. Time lost to load is not made up."""
+        speed = self._speed if self._sink_here else min(self._speed, AWAY_SPEED)
+        next_us = self.events.next_us()
+        idle_s = _LOOK_S if next_us is None else (next_us - self.events.now_us) / 1e6 / speed
+        idle_s -= time.monotonic() - self._looked_s
+        ready = select.select(list(self.lines), [], [], max(0, min(idle_s, _LOOK_S)))[0]
+        for stream in ready[:1]:
+            # One at a time: serving a board may use up what another had to say.
+            self.lines[stream].on_readable()
+        self._follow_rover()
+        before_s, self._looked_s = self._looked_s, time.monotonic()
+        due_us = round(min(self._looked_s - before_s, 2 * _LOOK_S) * speed * 1e6)
+        self.events.run(self.events.now_us + due_us, _EVENTS_PER_LOOK)

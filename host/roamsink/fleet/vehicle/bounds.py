@@ -1,0 +1,38 @@
+"""Where a rover may be driven from, and how far."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from roamsink_sim.world.field import Field
+
+DEFAULT_FIELD_MARGIN_M = 50.0
+
+_LEG_FACTOR = 1.5
+# A rover stops a few metres from its site, which matters when d_max is short.
+_LEG_SLACK_M = 5.0
+
+
+def longest_leg_m(field: Field) -> float:
+    return _LEG_FACTOR * field.d_max_m + _LEG_SLACK_M
+
+
+class Bounds:
+    """The ground around a field's motes and sites."""
+
+    def __init__(self, field: Field, margin_m: float) -> None:
+        self.site_count = len(field.sites)
+        self._points_m = np.vstack([field.motes.xyz_m, field.places.xyz_m])[:, :2]
+        self._margin_m = margin_m
+        # In the middle of a leg it may be this far from everything.
+        self._half_leg_m = field.d_max_m / 2
+
+    def distance_m(self, at_m: tuple[float, float]) -> float:
+        """To the nearest mote or site."""
+        return float(np.linalg.norm(self._points_m - at_m, axis=1).min())
+
+    def holds(self, at_m: tuple[float, float]) -> bool:
+        boxed_m = np.clip(at_m, self._points_m.min(axis=0), self._points_m.max(axis=0))
+        near_box = float(np.linalg.norm(boxed_m - at_m)) <= self._margin_m
+        # A slanting or bent field fills little of its bounding box.
+        return near_box and self.distance_m(at_m) <= self._margin_m + self._half_leg_m

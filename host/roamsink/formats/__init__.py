@@ -1,0 +1,1 @@
+"""Other people's files, in and out: layouts, link traces, energy logs, captures and tables."""

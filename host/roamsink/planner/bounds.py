@@ -1,0 +1,93 @@
+"""Lifetimes that no route can beat."""
+
+from __future__ import annotations
+
+import logging
+import math
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from roamsink_sim.model.cheapest import Cheapest
+from roamsink_sim.model.power import Tariff, packet_j
+from roamsink_sim.world.geometry import Floats, Ints
+from roamsink_sim.world.ledger import Hop
+from roamsink_sim.world.network import Network
+
+from .highs import Deadline, Model
+from .problem import Problem
+from .stays import StayLp
+
+log = logging.getLogger(__name__)
+
+# Sites times directed links. The paper's 8x8 has 97,280.
+MAX_FLOWS = 200_000
+
+
+def fixed_routing_bound_s(problem: Problem) -> float:
+    """The LP over stays alone: the MILP with no route, no t_min and no f_ik."""
+    return StayLp(problem).bound() * problem.unit_s
+
+
+def any_routing_bound_s(network: Network, time_limit_s: float) -> float | None:
+    """The LP over stays and routing together (Papadimitriou and Georgiadis); None if too large.
+
+    The bound is worked out from the LP's prices, and so holds whatever the solver's tolerances.
+    """
+    field = network.field
+    prices = None
+    if len(field.sites) * field.links.nnz <= MAX_FLOWS:
+        prices = _energy_prices(network, Deadline(time_limit_s))
+    if prices is None:
+        log.warning("The bound for any routing is left out: its LP is too large to solve in time.")
+        return None
+    return float(_limits_s(network, prices).max())
+
+
+def _limits_s(network: Network, prices: Floats) -> Floats:
+    """For each site, the worth of all batteries over the least that a second there can cost."""
+    field, tariff = network.field, Tariff(network)
+    bystanders = field.links @ prices
+
+    def cost(hop: Hop, senders: Ints) -> Floats:
+        total: Floats = prices[senders] * hop.send_j + bystanders[senders] * hop.overhear_j
+        return total
+
+    link_costs = cost(tariff.hop, field.sender) + prices[field.receiver] * tariff.hop.receive_j
+    last_costs = list(map(cost, tariff.last_hops, field.around))
+    costs = Cheapest(field).costs_by_link(link_costs, last_costs)[: len(field.sites)]
+    per_s = costs @ network.packets_per_s + prices.sum() * network.energy_model.idle_w
+    limits_s: Floats = prices @ network.energy_j / per_s
+    return limits_s
+
+
+def _energy_prices(network: Network, deadline: Deadline) -> Floats | None:
+    """What a joule more in each mote would add to the longest lifetime; None if time ran out."""
+    field, tariff, rates = network.field, Tariff(network), network.packets_per_s
+    motes, idle_j = len(field.motes), network.energy_model.idle_w / rates.sum()
+    # Flows are counted in what an average battery can relay, which keeps the numbers near 1.
+    relayed = network.energy_j.mean() / (sum(packet_j(network)) + idle_j)
+    share = relayed / network.energy_j[:, np.newaxis]
+    model = Model(solver="ipm", run_crossover="off", ipm_optimality_tolerance=1e-6)
+
+    def at(rows: Ints, values: Floats | float, flows: int) -> csr_array:
+        entries = (np.broadcast_to(values, len(rows)), (rows, np.arange(len(rows))))
+        return csr_array(entries, shape=(motes, flows))
+
+    spending = []
+    for around, last in zip(field.around[: len(field.sites)], tariff.last_hops, strict=False):
+        # Unless links differ, a mote in range of the sink gains nothing by sending to another mote.
+        inland = ~np.isin(field.sender, around) | field.measured
+        senders, receivers = np.append(field.sender[inland], around), field.receiver[inland]
+        flows, stay = model.add_columns(count := len(senders)), model.add_columns(1, gain=1)
+        passed_on = at(senders, 1.0, count) - at(receivers, 1.0, count)
+        model.add_rows(0, 0, (passed_on, flows), (-rates[:, np.newaxis] / rates.sum(), stay))
+        spent_j = at(senders, np.append(tariff.hop.send_j[inland], last.send_j), count)
+        spent_j += at(receivers, tariff.hop.receive_j[inland], count)
+        if tariff.overheard:
+            overhear_j = np.append(tariff.hop.overhear_j[inland], last.overhear_j)
+            spent_j += field.links @ at(senders, overhear_j, count)
+        spending += [(spent_j.multiply(share), flows), (idle_j * share, stay)]
+    model.add_rows(-math.inf, 1, *spending)
+    model.solve(deadline)
+    return model.row_prices()[-motes:] / network.energy_j if model.status_is("kOptimal") else None

@@ -1,0 +1,137 @@
+"""A plan as a mission for a ground station: QGroundControl's .plan, or QGC WPL 110.
+
+A stop is a waypoint and then delays. The stay cannot be the waypoint's hold time: ArduPilot Rover
+reads that as a signed 16-bit number, and does not wait at all past 32,767 s. A delay is a float,
+but is timed in 32 bits of milliseconds, so a long stay takes several.
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, RoamsinkError
+from ..formats.files.text import replacing, write_json
+from ..formats.geo import Origin
+from ..scenario import Scenario
+from . import mobility
+from .plan import Plan
+
+_SIMULATORS = (".tcl", ".scen", ".dat")
+SUFFIXES = (".plan", ".waypoints", ".txt", ".geojson", *_SIMULATORS)
+# 23 days: below 2^31 ms, and exact as a 32-bit float.
+MAX_DELAY_S = 2_000_000
+# MAVLink counts a mission's items in 16 bits, and home is one of them.
+MAX_ITEMS = 65_534
+
+_NAV_WAYPOINT = 16
+_NAV_DELAY = 93
+_FRAME_GLOBAL = 0
+_FRAME_MISSION = 2
+_FRAME_RELATIVE_ALT = 3
+_ARDUPILOT = 3
+_GROUND_ROVER = 10
+_ALTITUDE_RELATIVE = 1
+# With no hold time a rover cuts the corner, and does not stop at the waypoint.
+_HOLD_S = 1
+
+
+class _Item(NamedTuple):
+    command: int
+    frame: int
+    params: tuple[float, ...]
+
+
+def check_mission(scenario: Scenario, path: Path) -> None:
+    """Raises InputError if `write_mission` could not write this file, whatever the plan."""
+    if path.suffix.lower() not in SUFFIXES:
+        cause = (
+            "a mission's name must end in .plan (QGroundControl), .waypoints or .txt (WPL 110), "
+            ".geojson, .tcl or .scen (ns-2), or .dat (Cooja)."
+        )
+        raise InputError.at(path, None, cause)
+    if path.is_dir():
+        raise InputError.at(path, None, "this is a folder. Name a file for the mission.")
+    if path.suffix.lower() not in _SIMULATORS:
+        Origin.of(scenario)
+
+
+def write_mission(scenario: Scenario, plan: Plan, path: Path, node: int | None = None) -> None:
+    """Write the route in the format that the suffix names. Home is the first stop.
+
+    In a simulator the sink is `node`, counted from 0: by default, the one after the motes.
+    """
+    check_mission(scenario, path)
+    if not plan.route:
+        raise RoamsinkError(f"{path}: not written, since the plan has no route.")
+    suffix, network = path.suffix.lower(), scenario.network
+    if suffix in _SIMULATORS:
+        node = len(network.field.motes) if node is None else node
+        if suffix == ".dat":
+            lines = mobility.cooja(plan, network.speed_mps, node)
+        else:
+            field_m = np.vstack([network.field.motes.xyz_m, network.field.sites.xyz_m])[:, :2]
+            lines = mobility.ns2(plan, network.speed_mps, node, field_m)
+        with replacing(path) as file:
+            file.writelines(f"{line}\n" for line in lines)
+        return
+    if suffix == ".geojson":
+        write_json(path, mobility.geojson(plan, network.speed_mps, Origin.of(scenario)))
+        return
+    items = _items(Origin.of(scenario), plan, path)
+    home = items[0].params[4:]
+    if suffix == ".plan":
+        write_json(path, _qgc_plan(items, home, scenario.network.speed_mps))
+        return
+    with replacing(path) as file:
+        file.write("QGC WPL 110\n")
+        for row, item in enumerate(
+            [_Item(_NAV_WAYPOINT, _FRAME_GLOBAL, (0, 0, 0, 0, *home)), *items]
+        ):
+            params = [f"{value:.7f}" for value in item.params]
+            cells = (row, int(row == 0), item.frame, item.command, *params, 1)
+            file.write("\t".join(map(str, cells)) + "\n")
+
+
+def _items(origin: Origin, plan: Plan, path: Path) -> list[_Item]:
+    items = []
+    for stop in plan.route:
+        place = [round(angle, 7) for angle in origin.to_degrees(stop.x_m, stop.y_m)]
+        items.append(_Item(_NAV_WAYPOINT, _FRAME_RELATIVE_ALT, (_HOLD_S, 0, 0, 0, *place, 0)))
+        # Never a delay of 0, which means "until a time of day".
+        for left_s in range(round(stop.stay_s) - _HOLD_S, 0, -MAX_DELAY_S):
+            params = (min(left_s, MAX_DELAY_S), -1, -1, -1, 0, 0, 0)
+            items.append(_Item(_NAV_DELAY, _FRAME_MISSION, params))
+            if len(items) > MAX_ITEMS:
+                cause = f"the stays are too long for a mission's {MAX_ITEMS:,} items."
+                raise InputError.at(path, None, cause)
+    return items
+
+
+def _qgc_plan(items: list[_Item], home: tuple[float, ...], speed_mps: float) -> dict[str, Any]:
+    return {
+        "fileType": "Plan",
+        "version": 1,
+        "groundStation": "Roamsink",
+        "geoFence": {"version": 2, "circles": [], "polygons": []},
+        "rallyPoints": {"version": 2, "points": []},
+        "mission": {
+            "version": 2,
+            "firmwareType": _ARDUPILOT,
+            "vehicleType": _GROUND_ROVER,
+            "globalPlanAltitudeMode": _ALTITUDE_RELATIVE,
+            "cruiseSpeed": speed_mps,
+            "hoverSpeed": speed_mps,
+            "plannedHomePosition": home,
+            "items": [_qgc_item(number, item) for number, item in enumerate(items, 1)],
+        },
+    }
+
+
+def _qgc_item(number: int, item: _Item) -> dict[str, Any]:
+    entry = {"type": "SimpleItem", "doJumpId": number, "autoContinue": True, **item._asdict()}
+    if item.command == _NAV_WAYPOINT:
+        entry |= {"Altitude": 0, "AltitudeMode": _ALTITUDE_RELATIVE, "AMSLAltAboveTerrain": None}
+    return entry

@@ -1,0 +1,192 @@
+"""The report's figures. They are narrow, so that their type can be read on a phone."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from ..study.saved.run_history import FULL, NONE, RunHistory, unpack
+from ..study.saved.scene import Scene
+from ..words import span, time_unit
+from .data import ReportData
+from .tables import DRAIN_TITLES, WEAKEST_SHOWN, latency_edges_s
+
+# Told apart by colour-blind readers.
+_POLICY_COLOURS = {
+    "STATIC": "#666666",
+    "RM": "#009e73",
+    "GMRE": "#d55e00",
+    "OPT": "#0072b2",
+    "PRICE": "#a0459a",
+}
+_OTHER_COLOUR = "#b58900"
+_DRAIN_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#999999")
+# From an empty battery to a full one.
+RAMP = ("#b2182b", "#ef8a62", "#f3e3a0", "#67a9cf", "#2166ac")
+_SITES_SHOWN = 12
+_NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
+FORMATS = tuple(_NO_DATE)
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw and save within this."""
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        # Users' ids are text, whatever signs they hold, and the same input gives the same file.
+        matplotlib.rcParams.update({"text.parse_math": False, "svg.hashsalt": "roamsink"})
+        warnings.filterwarnings("ignore", "Glyph")
+        yield
+
+
+def render(figure: Figure, format: str) -> bytes:
+    data = io.BytesIO()
+    figure.savefig(data, format=format, dpi=200, metadata=_NO_DATE[format])
+    return data.getvalue()
+
+
+def _axes(height_in: float) -> tuple[Figure, Axes]:
+    figure = Figure((5.2, height_in), layout="constrained")
+    axes = figure.add_subplot()
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def _bars(names: Sequence[str], extra_in: float = 0.7) -> tuple[Figure, Axes]:
+    figure, axes = _axes(extra_in + 0.3 * len(names))
+    short = [name if len(name) <= 24 else f"{name[:8]}…{name[-14:]}" for name in names]
+    axes.set_yticks(range(len(names)), short)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    return figure, axes
+
+
+def _colour(title: str) -> str:
+    return _POLICY_COLOURS.get(title.replace(",", "+").partition("+")[0], _OTHER_COLOUR)
+
+
+def lifetimes(subject: ReportData) -> Figure | None:
+    rows = [row for row in subject.lifetimes if row.lifetime_s]
+    if not rows:
+        return None
+    figure, axes = _bars([row.title for row in rows], 0.8 + 0.22 * len(subject.bounds_s))
+    unit, unit_s = time_unit(max(row.lifetime_s or 0 for row in rows))
+    axes.barh(
+        range(len(rows)),
+        [(row.lifetime_s or 0) / unit_s for row in rows],
+        xerr=[(row.ci95_s or np.nan) / unit_s for row in rows],
+        color=[_colour(row.title) for row in rows],
+        height=0.65,
+        capsize=3,
+    )
+    for (name, bound_s), dashes in zip(subject.bounds_s.items(), (":", "--"), strict=False):
+        axes.axvline(bound_s / unit_s, color="black", linestyle=dashes, linewidth=1.2, label=name)
+    if subject.bounds_s:
+        figure.legend(loc="outside upper right", frameon=False)
+    axes.set_xlim(left=0)
+    axes.set_xlabel(f"Time to the first death, {unit}")
+    return figure
+
+
+def stays(story: RunHistory, scene: Scene) -> Figure | None:
+    longest = list(story.stays().items())[:_SITES_SHOWN]
+    if not longest:
+        return None
+    figure, axes = _bars([scene.places[place] for place, _ in longest])
+    unit, unit_s = time_unit(longest[0][1][1])
+    times = [total_s / unit_s for _, (_, total_s) in longest]
+    axes.barh(range(len(times)), times, color=_colour(story.title), height=0.65)
+    axes.set_xlabel(f"Time at the site, {unit}")
+    axes.set_ylabel("Site")
+    return figure
+
+
+def weakest(story: RunHistory) -> Figure | None:
+    rows = [row for row in story.weakest(WEAKEST_SHOWN) if row.drains_j]
+    if not rows:
+        return None
+    figure, axes = _bars([row.mote for row in rows], 1.0)
+    drains_j = np.array([row.drains_j for row in rows]).T
+    starts_j = drains_j.cumsum(axis=0) - drains_j
+    for title, colour, spent_j, start_j in zip(
+        DRAIN_TITLES.values(), _DRAIN_COLOURS, drains_j, starts_j, strict=True
+    ):
+        if spent_j.any():
+            axes.barh(range(len(rows)), spent_j, 0.65, start_j, color=colour, label=title)
+    if drains_j.any():
+        figure.legend(
+            loc="outside upper right", ncols=5, frameon=False, handlelength=1, columnspacing=1
+        )
+    axes.set_xlabel("Energy spent, J")
+    axes.set_ylabel("Mote")
+    return figure
+
+
+def latency(subject: ReportData) -> Figure | None:
+    """Each run's distribution; from the flow model, which has none, the means."""
+    counted = [story for story in subject.stories if any(story.latencies or ())]
+    if not counted:
+        rows = [row for row in subject.lifetimes if row.latency_s]
+        if not rows:
+            return None
+        figure, axes = _bars([row.title for row in rows])
+        colours = [_colour(row.title) for row in rows]
+        axes.barh(range(len(rows)), [row.latency_s or 0 for row in rows], 0.65, color=colours)
+        axes.set_xlabel("Mean latency, s")
+        return figure
+    figure, axes = _axes(3)
+    for story in counted:
+        counts = np.array(story.latencies)
+        first, last = np.flatnonzero(counts)[[0, -1]]
+        shown = slice(max(0, first - 1), last + 1)
+        percent = 100 * counts.cumsum() / counts.sum()
+        edges_s, dashes = latency_edges_s(len(counts)), "--" if "+" in story.title else "-"
+        axes.plot(
+            edges_s[shown], percent[shown], dashes, color=_colour(story.title), label=story.title
+        )
+    axes.set_xscale("log")
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value_s, _: f"{value_s:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.set(xlabel="Latency, s", ylabel="Readings delivered within it, %", ylim=(0, 102))
+    axes.legend(frameon=False, loc="lower right")
+    return figure
+
+
+def field_map(story: RunHistory, scene: Scene) -> Figure | None:
+    """For print: the page's map at the end of the run."""
+    if not story.frames:
+        return None
+    figure, axes = _axes(4.6)
+    frame, path = story.frames[-1], [place for _, place in story.path]
+    motes_m, places_m = np.array(scene.motes_xy_m), np.array(scene.places_xy_m)
+    if path:
+        ends_m = np.vstack([motes_m, places_m[path[-1]]])
+        links = unpack(story.routes[frame.routes]).clip(max=len(motes_m)).reshape(-1, 2)
+        axes.add_collection(LineCollection(list(ends_m[links]), colors="#c4c9cf", linewidths=0.6))
+        axes.plot(*places_m[path].T, color="black", linewidth=0.6, alpha=0.5)
+        axes.plot(*places_m[path[-1]], "kD", zorder=4)
+    axes.scatter(*places_m.T, marker="s", facecolors="none", edgecolors="#555555", zorder=2)
+    left = unpack(frame.left)
+    dots = axes.scatter(
+        motes_m[:, 0],
+        motes_m[:, 1],
+        c=np.where(left == NONE, np.nan, 100 * left / FULL),
+        s=min(50, 9000 / len(motes_m)),
+        cmap=matplotlib.colors.LinearSegmentedColormap.from_list("left", RAMP),
+        vmin=0,
+        vmax=100,
+        zorder=3,
+    )
+    figure.colorbar(dots, label="Battery left, %", shrink=0.7)
+    axes.set(xlabel="x, m", ylabel="y, m", title=f"{story.title} after {span(frame.time_s)}")
+    axes.set_aspect("equal", adjustable="datalim")
+    return figure

@@ -1,0 +1,72 @@
+"""What the page's policies and terms mean, for a reader who has not seen the manual."""
+
+from __future__ import annotations
+
+from ..words import title_of
+from .data import ReportData
+
+_POLICIES = {
+    "static": "The sink never moves. It stays at the best of the sites and the field's centre.",
+    "rm": "Random movement: after each stay the sink draws its next site among those in reach.",
+    "gmre": "Greedy maximum residual energy: the sink moves to the site in reach whose weakest "
+    "mote has the most energy left.",
+    "opt": "The sink follows a route that a solver planned beforehand, for uniform routing.",
+    "price": "Packets go round tired motes, and the sink moves to where the traffic wears them "
+    "least.",
+    "perimeter": "The sink circles the outermost sites.",
+}
+_PRICED = "The same policy with priced routing: packets go round tired motes."
+
+_TERMS = {
+    "Mote": "A sensor on a battery. It sends its own readings, and relays those of others.",
+    "Sink": "The receiver of all readings. The motes next to it relay most, and so drain first.",
+    "Site": "A place at which the sink may stay. “centre” is the middle of the field.",
+    "Policy": "The rule that picks the sink's next site.",
+    "Lifetime": "The time until the first mote's battery is empty.",
+    "Parent, route": "A mote sends to a parent, a neighbour on the way to the sink. A route is a "
+    "chain of parents.",
+    "Uniform routing": "Each packet goes to a random one of the parents with the fewest hops.",
+    "Priced routing": "A mote's price rises as its battery drains, and packets take the cheapest "
+    "route.",
+    "Bound": "A lifetime that no route of the sink over the sites can pass, with uniform routing "
+    "or with any.",
+    "Latency": "The time from taking a reading to its arrival at the sink.",
+    "Delivered": "The share of readings that reached the sink.",
+    "Data": "Energy spent on sending and relaying readings.",
+    "Floods": "Energy spent on building routes when the sink moves.",
+    "Sentinels": "Energy spent on telling the sink how much is left round each site.",
+    "Upkeep": "Energy spent on repairing routes and reporting meters.",
+    "Idle": "Energy spent on being switched on.",
+}
+_OF_COMPARISONS = {
+    "Seed, 95 % CI": "Each seed is one run with its own random draws. The confidence interval "
+    "shows how sure their mean is.",
+    "Over static, Of bound": "The lifetime over STATIC's, and as a share of the bound for any "
+    "routing.",
+    "Ledger": "What costs energy. The paper ledger charges only frames sent and received. The "
+    "physical ledger also charges listening and sleep.",
+    "Emulator, flow model": "The emulator runs the motes' firmware frame by frame; fast-forwarded, "
+    "it charges most readings in bulk. The flow model works on rates, and loses no reading.",
+}
+_OF_TRACES = {
+    "Trace, record": "A trace is the boards' logs. A record is one line of them, and is sound if "
+    "its checksum is right.",
+    "Meter": "A mote's own count of the energy that it has spent.",
+    "Projected, analytic": "A projected lifetime continues the mean power so far. An analytic one "
+    "is worked out from the layout, and was not run.",
+}
+
+
+def policies(subject: ReportData) -> dict[str, str]:
+    """Each policy that the page names, by its title."""
+    explained = {}
+    for policy, routing in subject.policies:
+        plain, title = title_of(policy, "uniform"), title_of(policy, routing)
+        explained[plain] = _POLICIES.get(policy, f"A user's own policy, {policy}.")
+        if title != plain:
+            explained["+priced"] = _PRICED
+    return dict(sorted(explained.items(), key=lambda each: each[0] == "+priced"))
+
+
+def terms(subject: ReportData) -> dict[str, str]:
+    return _TERMS | (_OF_TRACES if subject.is_trace else _OF_COMPARISONS)

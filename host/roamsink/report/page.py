@@ -1,0 +1,157 @@
+"""Puts the page together, and saves its figures and tables."""
+
+from __future__ import annotations
+
+import json
+import re
+from base64 import b64encode
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from ..formats.files.tables import csv_text
+from ..formats.files.text import drafting, refuse_to_overwrite, replacing
+from ..scenario import Scenario
+from ..study.runs import Progress, quiet
+from ..study.saved.run_history import FULL, NONE, RunHistory
+from . import figures, glossary, tables
+from .data import ReportData, read_report_data
+
+# The CSV files have every row.
+_ROWS_SHOWN = 500
+
+
+@dataclass(frozen=True)
+class Report:
+    answer: str
+    # The page, then any figures and tables.
+    files: list[Path]
+
+
+def write_report(
+    path: Path,
+    out: Path,
+    scenario: Scenario | None = None,
+    exports: Path | None = None,
+    progress: Progress = quiet,
+) -> Report:
+    """Write the page for a saved comparison or a trace, and its figures and tables to `exports`.
+
+    A trace from boards needs the `scenario` that they were flashed with for its map and energies.
+    """
+    path, out = Path(path), Path(out)
+    subject = read_report_data(path, scenario, partial(progress, "reading"))
+    refuse_to_overwrite(out, *subject.inputs)
+    parts = _Parts(None if exports is None else Path(exports), subject.inputs)
+    with figures.styled():
+        lifetimes = parts.add(tables.lifetimes(subject), figures.lifetimes(subject))
+        latency = parts.add(tables.latency(subject.stories), figures.latency(subject))
+        runs = []
+        for number, story in enumerate(subject.stories, 1):
+            runs.append(_run(subject, story, number, parts))
+            progress("drawing", number / len(subject.stories))
+    environment = Environment(
+        loader=PackageLoader(__package__, "assets"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = environment.get_template("page.html").render(
+        subject=subject,
+        lifetimes=lifetimes,
+        latency=latency,
+        runs=runs,
+        best=max(range(len(runs)), key=lambda at: subject.stories[at].duration_s, default=0),
+        rows_shown=_ROWS_SHOWN,
+        ramp=figures.RAMP,
+        map=_map_data(subject),
+        policies=glossary.policies(subject),
+        terms=glossary.terms(subject),
+        settings=_toml(subject.settings),
+    )
+    with replacing(out) as file:
+        file.write(page)
+    return Report(subject.answer, [out, *parts.files])
+
+
+class _Parts:
+    def __init__(self, folder: Path | None, inputs: list[Path]) -> None:
+        self.folder = folder
+        self._inputs = inputs
+        self.files: list[Path] = []
+
+    def _save(self, name: str, data: bytes) -> None:
+        if self.folder is not None:
+            self.files.append(self.folder / name)
+            refuse_to_overwrite(self.files[-1], *self._inputs)
+            with drafting(self.files[-1]) as draft:
+                draft.write_bytes(data)
+
+    def draw(self, name: str, figure: Figure) -> bytes:
+        """Its SVG. Every format is saved, if there is a folder."""
+        formats = ("svg",) if self.folder is None else figures.FORMATS
+        drawn = {format: figures.render(figure, format) for format in formats}
+        for format, data in drawn.items():
+            self._save(f"{name}.{format}", data)
+        return drawn["svg"]
+
+    def add(
+        self, table: tables.ReportTable, figure: Figure | None, prefix: str = ""
+    ) -> dict[str, Any]:
+        """What the template needs to show a table and its figure, and to offer both as files."""
+        name, csv, svg = prefix + table.name, None, None
+        if table.rows:
+            data = csv_text([column.key for column in table.columns], table.rows).encode()
+            self._save(f"{name}.csv", data)
+            csv = _data_url("text/csv;charset=utf-8", data)
+        if figure is not None:
+            svg = _data_url("image/svg+xml", self.draw(name, figure))
+        return {"name": name, "table": table, "csv": csv, "svg": svg}
+
+
+def _data_url(kind: str, data: bytes) -> str:
+    return f"data:{kind};base64,{b64encode(data).decode()}"
+
+
+def _run(subject: ReportData, story: RunHistory, number: int, parts: _Parts) -> dict[str, Any]:
+    slug = re.sub(r"[^a-z0-9]+", "-", story.title.lower()).strip("-")[:40]
+    scene, prefix = subject.scene, f"{number}-{slug}-" if len(subject.stories) > 1 else ""
+    run = {"story": story, "motes": parts.add(tables.motes(story), None, prefix)}
+    if scene is not None:
+        run["stays"] = parts.add(tables.stays(story, scene), figures.stays(story, scene), prefix)
+        run["weakest"] = parts.add(tables.weakest(story), figures.weakest(story), prefix)
+        # The page draws its own map.
+        if parts.folder is not None and (still := figures.field_map(story, scene)) is not None:
+            parts.draw(f"{prefix}map", still)
+    return run
+
+
+def _map_data(subject: ReportData) -> dict[str, Any] | None:
+    if subject.scene is None or not subject.stories:
+        return None
+    shown = {"motes", "motes_xy_m", "battery_j", "places", "places_xy_m"}
+    runs = [story.model_dump(include={"path", "frames", "routes"}) for story in subject.stories]
+    codes = {"full": FULL, "none": NONE, "ramp": figures.RAMP}
+    return {**subject.scene.model_dump(include=shown), "runs": runs, **codes}
+
+
+def _toml(settings: dict[str, Any]) -> str:
+    def value(item: Any) -> str:
+        if isinstance(item, dict):
+            return "{" + ", ".join(f"{key} = {value(each)}" for key, each in item.items()) + "}"
+        if isinstance(item, list):
+            return "[" + ", ".join(map(value, item)) + "]"
+        return json.dumps(item, ensure_ascii=False)
+
+    lines = []
+    for name, section in settings.items():
+        if not isinstance(section, dict):
+            lines.append(f"{name} = {value(section)}")
+        elif any(section.values()):
+            lines += ["", f"[{name}]", *(f"{key} = {value(each)}" for key, each in section.items())]
+    return "\n".join(lines)

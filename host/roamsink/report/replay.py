@@ -1,0 +1,222 @@
+"""Rebuilds a run's history from a trace's records, in one pass."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections import defaultdict
+from functools import cache
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from roamsink_fw.core import trace
+from roamsink_fw.core.services import meter
+from roamsink_fw.core.wire import frames
+from roamsink_sim.history import (
+    DRAINS,
+    LATENCY_BINS,
+    Deliveries,
+    History,
+    Snapshot,
+    latency_bin,
+    most_snapshots,
+    route_rows,
+)
+from roamsink_sim.world.geometry import Floats, Ints
+
+from ..errors import InputError
+from ..study.saved.run_history import RunHistory, mote_rows
+from ..study.saved.scene import Scene
+from ..traces.fates import MoteReadings
+from ..traces.records import Reader, Record
+
+_CLASSES = len(meter.CLASS_NAMES)
+_NO_ROUTES = np.zeros((0, 2), dtype=np.int64)
+
+
+class _Board:
+    """Its time is its own: the uptimes of its boots, end to end."""
+
+    def __init__(self) -> None:
+        self.uptime_s: dict[int, float] = defaultdict(float)
+        # By boot: rows of uptime, then microseconds sent and received per class.
+        self.meters: dict[int, array[float]] = defaultdict(lambda: array("d"))
+        # By the boot's low byte, which is all that a reading carries: least and highest sequence.
+        self.numbered: dict[int, list[int]] = {}
+        self.readings = MoteReadings()
+        self.deliveries = Deliveries()
+        self._boot, self._start_s = -1, 0.0
+
+    def start_s(self, boot: int) -> float:
+        return sum(up_s for earlier, up_s in self.uptime_s.items() if earlier < boot)
+
+    def tick(self, boot: int, uptime_ms: int) -> float:
+        if boot != self._boot:
+            self._boot, self._start_s = boot, self.start_s(boot)
+        self.uptime_s[boot] = max(self.uptime_s[boot], uptime_ms / 1000)
+        return self._start_s + uptime_ms / 1000
+
+    def number(self, boot: int, sequence: int) -> None:
+        span = self.numbered.setdefault(boot & 0xFF, [sequence, sequence])
+        span[:] = min(span[0], sequence), max(span[1], sequence)
+
+    def reboots(self) -> int:
+        counted = max(self.uptime_s, default=0) - min(self.uptime_s, default=0)
+        return max(counted, len(self.numbered) - 1)
+
+    def energy(self, scene: Scene) -> tuple[Floats, Floats]:
+        """Times, and the joules spent by then on each of DRAINS."""
+        times_s, drains_j = [np.zeros(1)], [np.zeros((1, len(DRAINS)))]
+        for boot, values in sorted(self.meters.items()):
+            rows = np.unique(np.frombuffer(values).reshape(-1, 1 + 2 * _CLASSES), axis=0)
+            sent_us, heard_us = rows[:, 1 : 1 + _CLASSES], rows[:, 1 + _CLASSES :]
+            radio_j = (sent_us * scene.tx_w + heard_us * scene.rx_w) / 1e6
+            times_s.append(self.start_s(boot) + rows[:, 0])
+            idle_j = rows[:, 0] * scene.floor_w
+            drains_j.append(drains_j[-1][-1] + np.column_stack([radio_j, idle_j]))
+        return np.concatenate(times_s), np.vstack(drains_j)
+
+
+class Replay:
+    def __init__(self, reader: Reader, scene: Scene | None) -> None:
+        self._scene = scene
+        self._reader = reader
+        self._boards: dict[int, _Board] = defaultdict(_Board)
+        self._latencies = [0] * LATENCY_BINS
+        self._arrivals: list[tuple[float, int]] = []
+        # By epoch, for a trace without the sink's log.
+        self._heard_of: dict[int, tuple[float, int]] = {}
+        self._first_s = self._sink_first_s = math.inf
+        self._last_s = 0.0
+        self.emptied_s: float | None = None
+        for record in reader:
+            try:
+                self._take(record)
+            except (ValueError, IndexError, OverflowError):
+                reader.note_damage()
+        if not reader.records:
+            cause = (
+                f"it holds no sound record ({reader.damaged:,} lines are damaged). "
+                "Give a trace, or the folder that `compare --out` wrote."
+            )
+            raise InputError.at(reader.path, None, cause)
+
+    @property
+    def has_sink(self) -> bool:
+        return frames.SINK in self._boards
+
+    @property
+    def start_s(self) -> float:
+        return self._first_s
+
+    def _take(self, record: Record) -> None:
+        address, boot, _, uptime_ms, kind, fields = record
+        board = self._boards[address]
+        now_s = board.tick(boot, uptime_ms)
+        self._first_s, self._last_s = min(self._first_s, now_s), max(self._last_s, now_s)
+        if kind == trace.MADE:
+            board.number(boot, int(fields[0]))
+        elif kind == trace.GOT:
+            self._on_reading(now_s, *map(int, fields[:3]), age_ms=int(fields[4]))
+        elif kind == trace.METER:
+            self._on_meter(board, boot, uptime_ms, fields)
+        elif kind == trace.REPORT:
+            address, boot, uptime_ms = map(int, fields[:3])
+            self._on_meter(self._boards[address], boot, uptime_ms, fields[3:])
+        elif kind == trace.ARRIVE:
+            self._arrivals.append((now_s, int(fields[1])))
+        elif kind == trace.EMPTY:
+            self.emptied_s = min(now_s, self.emptied_s or now_s)
+        elif kind == trace.BOOT and self._scene and fields[1].decode() != self._scene.fingerprint:
+            cause = (
+                f"its boards were provisioned for other motes or sites than {self._scene.name} "
+                "has. Give the scenario, and any --set, that the trace was made with."
+            )
+            raise InputError.at(self._reader.path, None, cause)
+
+    def _on_reading(self, now_s: float, *reading: int, age_ms: int) -> None:
+        origin, boot, sequence = reading
+        mote = self._boards[origin]
+        mote.number(boot, sequence)
+        if mote.readings.on_arrived(boot, sequence, (0, int(now_s)), age_ms // 1000):
+            if not mote.deliveries.delivered:
+                # A log that began late says nothing of the silence before it.
+                self._sink_first_s = min(self._sink_first_s, now_s)
+                mote.deliveries.last_s = self._sink_first_s
+            mote.deliveries.note(now_s, age_ms / 1000)
+            self._latencies[latency_bin(age_ms / 1000)] += 1
+
+    def _on_meter(self, mote: _Board, boot: int, uptime_ms: int, fields: list[bytes]) -> None:
+        epoch, place, marks = map(int, fields[:3])
+        times_us = [float(int(fields[3 + at])) for at in range(2 * _CLASSES)]
+        now_s = mote.tick(boot, uptime_ms)
+        mote.meters[boot].extend((uptime_ms / 1000, *times_us))
+        if marks & trace.HERE:
+            self._heard_of[epoch] = min((now_s, place), self._heard_of.get(epoch, (now_s, place)))
+
+    def _path(self, places: int) -> list[tuple[float, int]]:
+        path: list[tuple[float, int]] = []
+        for time_s, place in sorted(self._arrivals or self._heard_of.values()):
+            if 0 <= place < places and (not path or place != path[-1][1]):
+                path.append((time_s, place))
+        return path
+
+    def strangers(self) -> list[int]:
+        known = self._scene.addresses if self._scene else self._boards
+        return sorted(self._boards.keys() - {frames.SINK, *known})
+
+    def story(self, title: str, lifetime_s: float | None) -> RunHistory:
+        scene = self._scene
+        addresses = scene.addresses if scene else sorted(self._boards.keys() - {frames.SINK})
+        motes = [self._boards.get(address) or _Board() for address in addresses]
+        for mote in motes:
+            spans = mote.numbered.values()
+            mote.deliveries.generated = sum(high - low + 1 for low, high in spans)
+        times_s = np.linspace(self._first_s, self._last_s, most_snapshots(len(motes) or 1))
+        used_j = np.full((len(times_s), len(motes)), np.nan)
+        drains_j = np.zeros((len(motes), len(DRAINS)))
+        for row, mote in enumerate(motes):
+            if scene is not None and mote.meters:
+                known_s, spent_j = mote.energy(scene)
+                used_j[:, row] = np.interp(times_s, known_s, spent_j.sum(axis=1))
+                used_j[-1, row], drains_j[row] = spent_j[-1].sum(), spent_j[-1]
+
+        path = self._path(len(scene.places) if scene else 0)
+        routes_at = cache(lambda place: _fewest_hops(scene, place))
+        stay = np.searchsorted([time_s for time_s, _ in path], times_s, side="right") - 1
+        routes = [routes_at(path[max(0, at)][1]) if path else _NO_ROUTES for at in stay]
+        history = History(
+            list(map(Snapshot, times_s.tolist(), used_j, routes)),
+            drains_j,
+            [mote.deliveries for mote in motes],
+            [mote.reboots() for mote in motes],
+            self._latencies,
+        )
+        if scene is not None:
+            return RunHistory.of(title, scene, history, path, lifetime_s)
+        rows = mote_rows([str(each) for each in addresses], np.ones(len(motes)), history)
+        return RunHistory(
+            title=title,
+            duration_s=self._last_s,
+            lifetime_s=lifetime_s,
+            path=[],
+            frames=[],
+            routes=[],
+            motes=rows,
+            latencies=self._latencies,
+        )
+
+
+def _fewest_hops(scene: Scene | None, place: int) -> Ints:
+    """Records do not name parents, so these are the routes that the layout implies."""
+    if scene is None or not scene.around:
+        return _NO_ROUTES
+    pairs = np.array(scene.links, dtype=np.int32).reshape(-1, 2)
+    child, parent = np.vstack([pairs, pairs[:, ::-1]]).T
+    graph = csr_array((np.ones(len(child)), (child, parent)), shape=(len(scene.motes),) * 2)
+    around = np.array(scene.around[place], dtype=np.int64)
+    hops = dijkstra(graph, indices=around, min_only=True)
+    closer = hops[parent] == hops[child] - 1
+    return route_rows(child[closer], parent[closer], around)

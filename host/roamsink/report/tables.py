@@ -1,0 +1,167 @@
+"""The report's tables: figures in SI units for CSV, and in words for the page."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from roamsink_sim.history import BINS_PER_DECADE, DRAINS
+
+from ..study.saved.run_history import RunHistory
+from ..study.saved.scene import Scene
+from ..words import delivered_share, span
+from .data import ReportData
+
+WEAKEST_SHOWN = 8
+DRAIN_TITLES = dict(zip(DRAINS, ("Data", "Floods", "Sentinels", "Upkeep", "Idle"), strict=True))
+
+
+class Column(NamedTuple):
+    key: str
+    title: str
+    show: Callable[[Any], str] = str
+
+
+@dataclass(frozen=True)
+class ReportTable:
+    name: str
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[object]]
+
+    @classmethod
+    def of(
+        cls, name: str, columns: Sequence[Column], rows: Sequence[Sequence[object]]
+    ) -> ReportTable:
+        """Without the columns in which nothing is known."""
+        kept = [at for at in range(len(columns)) if any(row[at] is not None for row in rows)]
+        return cls(name, [columns[at] for at in kept], [[row[at] for at in kept] for row in rows])
+
+    def shown(self, most: int) -> list[list[str]]:
+        return [
+            [
+                "–" if cell is None else each.show(cell)
+                for each, cell in zip(self.columns, row, strict=True)
+            ]
+            for row in self.rows[:most]
+        ]
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.1f} %"
+
+
+def _delivery(share: float) -> str:
+    return delivered_share(round(share * 10**9), 10**9)
+
+
+def _ratio(part: float | None, whole: float | None) -> float | None:
+    return part / whole if part is not None and whole else None
+
+
+_COUNT = "{:,}".format
+_MOTE = Column("mote", "Mote")
+_LEFT = Column("left_share", "Battery left", _percent)
+_LATENCY = Column("latency_s", "Mean latency", span)
+_DELIVERED = Column("delivered_share", "Delivered", _delivery)
+
+
+def lifetimes(subject: ReportData) -> ReportTable:
+    columns = [
+        Column("policy", "Policy"),
+        Column("lifetime_s", "Lifetime", span),
+        Column("ci95_s", "95 % CI", lambda half_s: f"±{span(half_s)}" if half_s else "±0"),
+        Column("gain", "Over static", "{:.2f}×".format),
+        Column("share_of_bound", "Of bound", lambda share: f"{100 * share:.0f} %"),
+        _LATENCY,
+        _DELIVERED,
+    ]
+    rows: list[Sequence[object]] = [
+        (
+            *(row.title, row.lifetime_s, row.ci95_s, row.gain, row.share_of_bound, row.latency_s),
+            _ratio(row.delivered, row.delivered + row.dropped),
+        )
+        for row in subject.lifetimes
+    ]
+    rows += [(*bound, *[None] * (len(columns) - 2)) for bound in subject.bounds_s.items()]
+    return ReportTable.of("lifetimes", columns, rows)
+
+
+def stays(story: RunHistory, scene: Scene) -> ReportTable:
+    columns = [
+        Column("site", "Site"),
+        *(Column(f"{axis}_m", f"{axis}, m", "{:.1f}".format) for axis in "xy"),
+        Column("visits", "Visits", _COUNT),
+        Column("stay_s", "Time", span),
+        Column("share", "Share", _percent),
+    ]
+    by_place = story.stays()
+    whole_s = sum(total_s for _, total_s in by_place.values())
+    rows = [
+        (scene.places[place], *scene.places_xy_m[place], visits, total_s, _ratio(total_s, whole_s))
+        for place, (visits, total_s) in by_place.items()
+    ]
+    return ReportTable.of("stays", columns, rows)
+
+
+def weakest(story: RunHistory) -> ReportTable:
+    columns = [_MOTE, _LEFT, Column("empty_s", "Empty after", span)]
+    columns += [
+        Column(f"{key}_j", f"{name}, J", "{:,.4g}".format) for key, name in DRAIN_TITLES.items()
+    ]
+    rows = [
+        (
+            row.mote,
+            row.left_share,
+            row.empty_s,
+            *(each or None for each in row.drains_j or [0] * len(DRAINS)),
+        )
+        for row in story.weakest(WEAKEST_SHOWN)
+    ]
+    return ReportTable.of("first-to-die", columns, rows)
+
+
+def latency_edges_s(count: int) -> list[float]:
+    return [1e-3 * 10 ** (at / BINS_PER_DECADE) for at in range(count)]
+
+
+def latency(stories: Sequence[RunHistory]) -> ReportTable:
+    shares = {"median": 0.5, "p90": 0.9, "p99": 0.99, "all": 1}
+    columns = [Column("run", "Run")]
+    columns += [
+        Column(f"{key}_s", f"{100 * share:.0f} % within", span) for key, share in shares.items()
+    ]
+    rows = []
+    for story in stories:
+        counts = story.latencies or []
+        if total := sum(counts):
+            edges = list(enumerate(latency_edges_s(len(counts)), 1))
+            within = (
+                next(edge_s for bins, edge_s in edges if sum(counts[:bins]) >= share * total)
+                for share in shares.values()
+            )
+            rows.append((story.title, *within))
+    return ReportTable.of("latency", columns, rows)
+
+
+def motes(story: RunHistory) -> ReportTable:
+    """The worst served first."""
+    columns = [
+        *(_MOTE, Column("generated", "Readings", _COUNT), _DELIVERED),
+        *(Column("missing", "Missing", _COUNT), Column("longest_gap_s", "Longest gap", span)),
+        *(Column("reboots", "Reboots", _COUNT), _LATENCY),
+        *(Column("used_j", "Spent, J", "{:,.4g}".format), _LEFT),
+    ]
+    order = sorted(
+        story.motes,
+        key=lambda row: (_ratio(row.delivered, row.generated) or 0, row.left_share or 0),
+    )
+    rows = [
+        (
+            *(row.mote, row.generated, _ratio(row.delivered, row.generated)),
+            None if row.generated is None else row.generated - (row.delivered or 0),
+            *(row.longest_gap_s, row.reboots, row.latency_s, row.used_j, row.left_share),
+        )
+        for row in order
+    ]
+    return ReportTable.of("motes", columns, rows)

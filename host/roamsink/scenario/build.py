@@ -1,0 +1,187 @@
+"""Turns a scenario's settings into the network that the engines run."""
+
+from __future__ import annotations
+
+import dataclasses
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from roamsink_fw.core.wire import frames
+from roamsink_sim.model.loads import uniform_routes
+from roamsink_sim.world.geometry import Floats
+from roamsink_sim.world.network import Network, Plugin, default_queue_packets
+from roamsink_sim.world.profiles import PROFILES, Profile
+
+from ..errors import suggest
+from .faults import read_faults
+from .places import read_field
+from .profile_file import read_profile
+from .schema import OriginSection, Settings
+from .source import Source
+from .user_code import read_plugin
+
+log = logging.getLogger(__name__)
+
+_TWO_AA_CELLS_J = 20_000.0
+_LONGEST_WAKE_S = 2.0
+# A sleeping mote takes in one packet per wake period at best, and should be kept well under that.
+_PACKETS_PER_WAKE = 0.35
+# A reading every 30 years. Slower ones would overflow the firmware's clock.
+_MAX_PERIOD_S = 1e9
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    name: str
+    settings: Settings
+    network: Network
+    # The SHA-256 of each file that it was read from.
+    inputs: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    overrides: tuple[str, ...] = ()
+
+
+def load_scenario(scenario: str | Path = "demo", overrides: Sequence[str] = ()) -> Scenario:
+    """Read a TOML file or a built-in scenario, with overrides such as "sink.t_min_s=250000".
+
+    Raises InputError, naming the file, line and cause.
+    """
+    source = Source(scenario, overrides)
+    settings = source.settings
+    profile = _profile(source)
+    keyed = settings.radio.authenticate
+    keyed = bool(profile.driver) if keyed is None else keyed
+    payload_bytes = _payload_bytes(source, profile, keyed)
+    layout, field = read_field(source)
+    if layout.origin is not None:
+        origin = OriginSection(**vars(layout.origin))
+        settings = settings.model_copy(update={"origin": origin})
+    default_j = _TWO_AA_CELLS_J if settings.radio.ledger == "physical" else profile.energy_j
+    report_meters = settings.motes.report_meters
+    network = Network(
+        field=field,
+        profile=profile,
+        energy_j=_filled(layout.energy_j, settings.motes.energy_j, default_j),
+        rate_bps=_filled(layout.rate_bps, settings.motes.rate_bps, profile.rate_bps),
+        payload_bytes=payload_bytes,
+        t_min_s=settings.sink.t_min_s,
+        speed_mps=settings.sink.speed_mps,
+        loss=settings.radio.loss,
+        queue_packets=settings.motes.queue_packets or default_queue_packets(payload_bytes),
+        site_energy=settings.sink.site_energy,
+        report_meters=bool(profile.driver) if report_meters is None else report_meters,
+        move_limit_s=settings.sink.move_limit_s,
+        authenticate=keyed,
+        ledger=settings.radio.ledger,
+        faults=read_faults(source, field),
+        mac=_own_mac(source),
+    )
+    _check_rates(source, network)
+    _check_duty_cycle(network)
+    network = replace(network, wake_s=_wake_s(source, network))
+    return Scenario(source.name, settings, network, source.digests(), tuple(overrides))
+
+
+def _filled(per_mote: Floats, setting: float | None, default: float) -> Floats:
+    return np.where(np.isnan(per_mote), default if setting is None else setting, per_mote)
+
+
+def _profile(source: Source) -> Profile:
+    name = source.settings.radio.profile
+    if name.lower().endswith(".toml"):
+        profile = read_profile(source.file("radio.profile", name))
+    elif name.lower() in PROFILES:
+        profile = PROFILES[name.lower()]
+    else:
+        raise source.error("radio.profile", f"unknown profile {name!r}. {suggest(name, PROFILES)}")
+    if source.settings.radio.ledger == "physical" and not (profile.sleep_w and profile.sample_us):
+        real = ", ".join(known for known, each in PROFILES.items() if each.sleep_w)
+        cause = f"the physical ledger needs a board's currents, which {name} lacks. Use {real}."
+        raise source.error("radio.ledger", cause)
+    for option in source.settings.radio.options:
+        if option not in profile.driver_options:
+            hint = suggest(option, profile.driver_options) if profile.driver else "It has none."
+            raise source.error("radio.options", f"profile {name} has no option {option}. {hint}")
+    return profile
+
+
+def _own_mac(source: Source) -> Plugin | None:
+    named = source.settings.radio.mac
+    if named is None:
+        return None
+    plugin = read_plugin("MAC", named, partial(source.file, "radio.mac"))
+    if plugin is None:
+        cause = "radio.mac names your own MAC, as FILE.py:CLASS. radio.wake_s picks a built-in one."
+        raise source.error("radio.mac", cause)
+    log.warning("Plans, bounds and analytic costs assume the built-in MAC, not %s.", named)
+    return plugin
+
+
+def _payload_bytes(source: Source, profile: Profile, keyed: bool) -> int:
+    payload_bytes = source.settings.motes.payload_bytes or profile.payload_bytes
+    most_bytes = (
+        profile.max_frame_bytes - frames.SIZE_BYTES[frames.DATA] - keyed * frames.KEYED_EXTRA_BYTES
+    )
+    if payload_bytes > most_bytes:
+        cause = (
+            f"motes.payload_bytes is {payload_bytes}, but the {profile.max_frame_bytes}-byte "
+            f"frames of profile {profile.name} hold at most {most_bytes}."
+        )
+        raise source.error("motes.payload_bytes", cause)
+    return payload_bytes
+
+
+def _check_rates(source: Source, network: Network) -> None:
+    packets_per_s = network.packets_per_s
+    if not packets_per_s.any():
+        raise source.error("motes.rate_bps", "no mote sends anything: every rate_bps is 0.")
+    frame_bytes = frames.SIZE_BYTES[frames.DATA] + network.payload_bytes
+    too_fast = packets_per_s * network.profile.airtime_us(frame_bytes) > 1e6
+    too_slow = (packets_per_s > 0) & (packets_per_s < 1 / _MAX_PERIOD_S)
+    for wrong, why in ((too_fast, "more than its radio can send"), (too_slow, "next to nothing")):
+        if wrong.any():
+            row = int(wrong.argmax())
+            mote = network.field.motes.ids[row]
+            cause = f"mote {mote}'s rate_bps of {network.rate_bps[row]:g} is {why}."
+            raise source.error("motes.rate_bps", cause)
+
+
+def _check_duty_cycle(network: Network) -> None:
+    profile = network.profile
+    if profile.duty_cycle >= 1:
+        return
+    loads = uniform_routes(network.field, network.field.central_site, network.packets_per_s).loads
+    data_us = profile.airtime_us(frames.SIZE_BYTES[frames.DATA] + network.payload_bytes)
+    ack_us = profile.airtime_us(frames.SIZE_BYTES[frames.ACK])
+    share = max(loads.max() * (data_us + ack_us), network.packets_per_s.sum() * ack_us) / 1e6
+    if share > profile.duty_cycle:
+        log.warning(
+            "The busiest board would send %.1f %% of the time, but %s is limited to %g %%. Boards "
+            "keep to that limit and would drop readings; the emulator does not. Lower the rate.",
+            *(100 * share, profile.name, 100 * profile.duty_cycle),
+        )
+
+
+def _wake_s(source: Source, network: Network) -> float:
+    wake_s, shortest_s = source.settings.radio.wake_s, 10 * network.profile.sample_us / 1e6
+    if network.ledger == "paper":
+        if wake_s:
+            raise source.error(
+                "radio.wake_s", 'sleep saves nothing unless radio.ledger = "physical".'
+            )
+        return 0.0
+    if wake_s is not None:
+        if 0 < wake_s < shortest_s:
+            raise source.error(
+                "radio.wake_s", f"radio.wake_s must be 0, or at least {shortest_s:g}."
+            )
+        return wake_s
+    field, rates = network.field, network.packets_per_s
+    busiest = max(
+        uniform_routes(field, site, rates).loads.max() for site in range(len(field.sites))
+    )
+    return round(max(shortest_s, min(_LONGEST_WAKE_S, _PACKETS_PER_WAKE / float(busiest))), 2)

@@ -1,0 +1,57 @@
+"""Tells whether a trace, a cost file or a plan was made for the scenario that it is used with."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Collection
+
+from roamsink_sim import provision
+from roamsink_sim.world import conditions
+from roamsink_sim.world.conditions import Conditions
+from roamsink_sim.world.network import Network
+
+from . import Scenario
+
+log = logging.getLogger(__name__)
+
+# Digests mean nothing to a reader, so a message says only what differs.
+_DIGESTS = {
+    "field": "other motes or sites",
+    "traffic": "other traffic (rate_bps, payload_bytes or authenticate)",
+    "links": "other links (positions, range_m or loss)",
+    "powers": "other powers in the radio profile",
+    "batteries": "other batteries",
+}
+
+
+def for_costs(network: Network) -> Conditions:
+    ledger = network.energy_model
+    return {
+        "field": provision.fingerprint(network.field),
+        **conditions.of_boards(network),
+        "powers": conditions.digest(ledger.tx_w, ledger.rx_w, ledger.idle_w),
+    }
+
+
+def for_plan(network: Network) -> Conditions:
+    return {
+        **for_costs(network),
+        "batteries": conditions.digest(network.energy_j[conditions.id_order(network)]),
+        "t_min_s": f"{network.t_min_s:g}",
+    }
+
+
+def differences(made: Conditions, now: Conditions, names: Collection[str]) -> str:
+    """In words, which of `names` differ; empty if none does. What is not recorded cannot differ."""
+    return "; ".join(
+        _DIGESTS.get(name) or f"{name} {made[name]:.40}, not {value}"
+        for name, value in now.items()
+        if name in names and made.get(name, value) != value
+    )
+
+
+def warn_of_differences(
+    source: object, scenario: Scenario, made: Conditions, now: Conditions
+) -> None:
+    if changed := differences(made, now, now):
+        log.warning("%s was made for %s. It may not hold for %s.", source, changed, scenario.name)

@@ -1,0 +1,134 @@
+"""Where a scenario's motes and sites are, and who hears whom."""
+
+from __future__ import annotations
+
+import logging
+import math
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import cKDTree
+
+from roamsink_sim.world import geometry
+from roamsink_sim.world.field import CENTRE_ID, DisconnectedError, Field
+from roamsink_sim.world.geometry import Points
+
+from .. import limits
+from ..errors import some
+from ..formats.geo import Origin
+from ..formats.layouts import Layout, read_layout
+from ..formats.links import holds_links, read_links
+from . import measured
+from .schema import grid_shape
+from .source import Source
+
+log = logging.getLogger(__name__)
+
+_PAPER_MOTES = "20x20"
+_PAPER_SITES = "4x4"
+
+
+def read_field(source: Source) -> tuple[Layout, Field]:
+    motes, radio = source.settings.motes, source.settings.radio
+    _warn_of_idle_keys(source)
+    if radio.links is None:
+        layout = _motes(source)
+        if layout.medium is not None and not radio.loss:
+            log.warning(
+                "%s sets its own links (%s), but perfect discs are used. "
+                "To use its links, give the same file as radio.links.",
+                *(motes.layout, layout.medium.name),
+            )
+        return layout, _field(source, layout.points, _sites(source, layout), None)
+    links = read_links(source.file("radio.links", radio.links), radio.columns, radio.sheet)
+    if motes.layout or motes.grid or motes.random:
+        layout = _motes(source)
+        pdr, sites = measured.usable(source, links, layout.points.ids), _sites(source, layout)
+    else:
+        pdr = measured.usable(source, links, links.ids)
+        layout = Layout.of(Points(links.ids, measured.sketch_m(pdr, motes.range_m)))
+        sites = _sites(source, layout)
+        if source.settings.sink.sites is None:
+            sites = layout.points.take(geometry.nearest(layout.points.xyz_m, sites.xyz_m))
+    return layout, _field(source, layout.points, sites, pdr)
+
+
+def _warn_of_idle_keys(source: Source) -> None:
+    for section, file_key in (("motes", "layout"), ("sink", "sites"), ("radio", "links")):
+        values = getattr(source.settings, section)
+        for key in ("columns", "sheet"):
+            if getattr(values, key) and getattr(values, file_key) is None:
+                log.warning("%s.%s is ignored without %s.%s.", section, key, section, file_key)
+
+
+def _origin(source: Source) -> Origin | None:
+    given = source.settings.origin
+    if given.latitude_deg is None or given.longitude_deg is None:
+        return None
+    return Origin(given.latitude_deg, given.longitude_deg)
+
+
+def _motes(source: Source) -> Layout:
+    motes = source.settings.motes
+    if motes.layout is not None:
+        path = source.file("motes.layout", motes.layout)
+        if holds_links(path, motes.columns, motes.sheet):
+            cause = f"{motes.layout} holds links, not positions. Give it as radio.links."
+            raise source.error("motes.layout", cause)
+        return read_layout(path, limits.MAX_MOTES, _origin(source), motes.columns, motes.sheet)
+    corner_m = np.array([motes.side_m, motes.side_m, 0.0])
+    if motes.random is not None:
+        unit = np.random.default_rng(motes.seed).random((motes.random, 3))
+        return Layout.of(geometry.numbered(unit * corner_m))
+    return Layout.of(geometry.grid(*grid_shape(motes.grid or _PAPER_MOTES), np.zeros(3), corner_m))
+
+
+def _sites(source: Source, layout: Layout) -> Points:
+    sink, motes = source.settings.sink, layout.points
+    if sink.sites is None:
+        shape = grid_shape(sink.grid or _PAPER_SITES)
+        return geometry.grid(*shape, motes.xyz_m.min(axis=0), motes.xyz_m.max(axis=0))
+    origin = layout.origin or _origin(source)
+    path = source.file("sink.sites", sink.sites)
+    found = read_layout(path, limits.MAX_SITES, origin, sink.columns, sink.sheet)
+    if found.origin is not None and origin is None:
+        cause = "the sites are in degrees and the motes in metres: add an [origin] to join them."
+        raise source.error("sink.sites", cause)
+    sites = found.points
+    if not sites.xyz_m[:, 2].any() and abs(motes.xyz_m[:, 2]).min() > source.settings.motes.range_m:
+        log.warning("%s gives no heights, so each site takes its nearest mote's.", sink.sites)
+        nearest = cKDTree(motes.xyz_m[:, :2]).query(sites.xyz_m[:, :2])[1]
+        sites = Points(sites.ids, np.column_stack([sites.xyz_m[:, :2], motes.xyz_m[nearest, 2]]))
+    if CENTRE_ID in sites.ids and len(sites) > 1:
+        offset_m = math.dist(sites.xyz_m[sites.ids.index(CENTRE_ID)], motes.centre_m())
+        if offset_m > 1e-6:
+            cause = f"the site id {CENTRE_ID!r} is kept for the field's centre: rename that site."
+            raise source.error("sink.sites", cause)
+    return sites
+
+
+def _field(source: Source, motes: Points, sites: Points, pdr: csr_array | None) -> Field:
+    range_m = source.settings.motes.range_m
+    if len(motes) * len(sites) > limits.MAX_MOTE_SITE_PAIRS:
+        cause = f"motes times sites is over the limit of {limits.MAX_MOTE_SITE_PAIRS:,}."
+        raise source.error("sink.grid", cause)
+    if pdr is None and geometry.count_pairs(motes.xyz_m, range_m) > limits.MAX_LINKS:
+        cause = f"a range of {range_m:g} m makes more links than the limit of {limits.MAX_LINKS:,}."
+        raise source.error("motes.range_m", cause)
+    try:
+        field = Field(motes, sites, range_m, source.settings.sink.d_max_m, pdr)
+    except DisconnectedError as error:
+        if pdr is not None:
+            cause = f"no site is within the range_m of {range_m:g} m of a mote."
+            raise source.error("motes.range_m", cause) from None
+        enough_m = math.ceil(error.connects_at_m * 100 - 1e-4) / 100
+        cause = (
+            f"the layout is disconnected at a range of {range_m:g} m: the best site does not reach "
+            f"mote{'s' * (len(error.cut_off) > 1)} {some(error.cut_off)}. "
+            f"A range_m of {enough_m:.10g} would connect it."
+        )
+        raise source.error("motes.range_m", cause) from None
+    if field.left_out:
+        message = "Left out %d of %d sites, from which the sink cannot reach every mote: %s."
+        log.warning(message, len(field.left_out), len(sites), some(field.left_out.ids))
+    return field

@@ -1,0 +1,124 @@
+"""The keys of a scenario file. Defaults are the paper's; None takes the radio profile's value."""
+
+from __future__ import annotations
+
+import re
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from .. import limits
+from .faults import FaultsSection
+from .section import Section
+
+VERSION = 1
+
+_GRID = re.compile(r"\s*(\d{1,9})\s*[xX×]\s*(\d{1,9})\s*")
+
+
+def grid_shape(text: str) -> tuple[int, int]:
+    """Columns and rows."""
+    match = _GRID.fullmatch(text)
+    if match is None or not int(match[1]) or not int(match[2]):
+        raise ValueError('should be columns by rows, such as "5x5"')
+    return int(match[1]), int(match[2])
+
+
+def _grid_of_at_most(most: int) -> AfterValidator:
+    def check(text: str) -> str:
+        columns, rows = grid_shape(text)
+        if columns * rows > most:
+            raise ValueError(f"should have at most {most:,} points")
+        return text
+
+    return AfterValidator(check)
+
+
+Length = Annotated[float, Field(gt=0, le=limits.MAX_COORDINATE_M)]
+# For a meaning such as "x", a column's heading or its number from 1.
+ColumnNames = dict[str, str | int]
+
+
+class MotesSection(Section):
+    layout: str | None = None
+    columns: ColumnNames | None = None
+    sheet: str | None = None
+    grid: Annotated[str, _grid_of_at_most(limits.MAX_MOTES)] | None = None
+    random: int | None = Field(default=None, ge=1, le=limits.MAX_MOTES)
+    seed: int = Field(default=1, ge=0)
+    side_m: Length = 400.0
+    range_m: Length = 25.0
+    energy_j: float | None = Field(default=None, gt=0, le=limits.MAX_ENERGY_J)
+    rate_bps: float | None = Field(default=None, ge=0)
+    payload_bytes: int | None = Field(default=None, ge=1)
+    report_meters: bool | None = None
+    queue_packets: int | None = Field(default=None, ge=2, le=10_000)
+
+
+class SinkSection(Section):
+    grid: Annotated[str, _grid_of_at_most(limits.MAX_SITES)] | None = None
+    sites: str | None = None
+    columns: ColumnNames | None = None
+    sheet: str | None = None
+    d_max_m: float = Field(default=190.0, ge=0)
+    t_min_s: float = Field(default=50_000.0, gt=0, le=1e11)
+    speed_mps: float = Field(default=10.0, ge=1e-3)
+    move_limit_s: float | None = Field(default=None, gt=0, le=1e9)
+    site_energy: Literal["site", "sentinel"] = "site"
+    backlog_kb: int = Field(default=512, ge=4, le=1024)
+
+
+class RadioSection(Section):
+    profile: str = "paper"
+    options: dict[str, int | float] = Field(default_factory=dict)
+    authenticate: bool | None = None
+    ledger: Literal["paper", "physical"] = "paper"
+    wake_s: float | None = Field(default=None, ge=0, le=60)
+    mac: str | None = None
+    loss: float = Field(default=0.0, ge=0, lt=1)
+    links: str | None = None
+    columns: ColumnNames | None = None
+    sheet: str | None = None
+    min_pdr: float | None = Field(default=None, gt=0, le=1)
+
+
+class OriginSection(Section):
+    """Where on Earth x = 0, y = 0 is. x runs east and y north."""
+
+    latitude_deg: float | None = Field(default=None, ge=-89, le=89)
+    longitude_deg: float | None = Field(default=None, ge=-180, le=180)
+
+
+class Settings(Section):
+    version: int = Field(default=VERSION, ge=1)
+    motes: MotesSection = MotesSection()
+    sink: SinkSection = SinkSection()
+    radio: RadioSection = RadioSection()
+    origin: OriginSection = OriginSection()
+    faults: FaultsSection = FaultsSection()
+
+
+SECTIONS: dict[str, type[Section]] = {
+    "motes": MotesSection,
+    "sink": SinkSection,
+    "radio": RadioSection,
+    "origin": OriginSection,
+    "faults": FaultsSection,
+}
+KEYS = ["version"] + [
+    f"{name}.{key}" for name, kind in SECTIONS.items() for key in kind.model_fields
+]
+# Of each group, a scenario may have only one.
+ALTERNATIVES = (("motes.layout", "motes.grid", "motes.random"), ("sink.grid", "sink.sites"))
+TEXT_KEYS = (
+    "motes.layout",
+    "motes.grid",
+    "sink.grid",
+    "sink.sites",
+    "radio.profile",
+    "radio.links",
+    "radio.mac",
+    "motes.sheet",
+    "sink.sheet",
+    "radio.sheet",
+)

@@ -1,0 +1,169 @@
+"""Reads a scenario's TOML, applies overrides, and remembers where each key came from."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+import re
+from collections.abc import Sequence
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import tomli
+from pydantic import ValidationError
+
+from .. import limits
+from ..errors import InputError, suggest
+from ..formats.files.text import read_text
+from . import schema
+from .faults import EventSection
+
+log = logging.getLogger(__name__)
+
+BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.toml"))}
+
+
+class Digests(dict[str, str]):
+    """The SHA-256 of each file, by the name that the scenario gives it."""
+
+    # Where those files are, whatever the working folder becomes.
+    paths: tuple[Path, ...] = ()
+
+
+class Source:
+    def __init__(self, scenario: str | Path, overrides: Sequence[str]) -> None:
+        self.name = str(scenario)
+        self._path = _locate(scenario)
+        self._text = read_text(self._path, limits.MAX_SCENARIO_BYTES)
+        self._files = {self.name: self._path}
+        self._overrides: dict[str, str] = {}
+        try:
+            values = tomli.loads(self._text)
+        except (tomli.TOMLDecodeError, RecursionError) as error:
+            raise InputError.at(self.name, None, f"this is not valid TOML: {error}.") from None
+        empty = all(value == {} for key, value in values.items() if key != "version")
+        for override in overrides:
+            self._apply(values, override)
+        self.settings = self._validate(values)
+        if empty:
+            log.warning("%s sets nothing, so it stands for the paper's field.", self.name)
+
+    def error(self, key: str, cause: str, item: int = 0) -> InputError:
+        """An error that points at the line, or the override, that set `key` or that item of it."""
+        if key in self._overrides:
+            return InputError(f"--set {self._overrides[key]}: {cause}")
+        return InputError.at(self.name, self._line_of(key, item), cause)
+
+    def file(self, key: str, name: str) -> Path:
+        """The file that `key` names. An override's may also be relative to the working folder."""
+        path = self._path.parent / Path(name).expanduser()
+        if not _exists(path) and "\\" in name:
+            path = self._path.parent / name.replace("\\", "/")
+        if not _exists(path) and key in self._overrides:
+            path = Path(name)
+        if not _exists(path):
+            raise self.error(key, f"{key}: no such file: {path}")
+        self._files[name] = path
+        return path
+
+    def digests(self) -> dict[str, str]:
+        """The SHA-256 of the scenario and of each file that it has named."""
+        files = {name: path for name, path in self._files.items() if path.is_file()}
+        digests = Digests(
+            (name, hashlib.sha256(path.read_bytes()).hexdigest()) for name, path in files.items()
+        )
+        digests.paths = tuple(path.absolute() for path in files.values())
+        return digests
+
+    def _line_of(self, key: str, item: int) -> int | None:
+        section = ""
+        for number, line in enumerate(self._text.split("\n"), 1):
+            line = re.sub(r"[\s\"']", "", line)
+            if heading := re.match(r"\[+([^\]]*)\]", line):
+                section = heading[1] + "."
+                if heading[1] == key and (item := item - 1) < 0:
+                    return number
+            elif "=" in line and f"{key}.".startswith(f"{section}{line.split('=')[0]}."):
+                return number
+        return None
+
+    def _apply(self, values: dict[str, Any], override: str) -> None:
+        key, equals, text = (part.strip() for part in override.partition("="))
+        if not equals:
+            raise InputError(f"--set {override}: write KEY=VALUE, such as sink.t_min_s=250000.")
+        self._overrides[key] = override
+        if key not in schema.KEYS:
+            raise self.error(key, _unknown(key))
+        section, _, name = key.rpartition(".")
+        table = values.setdefault(section, {}) if section else values
+        if not isinstance(table, dict):
+            return
+        for group in schema.ALTERNATIVES:
+            for rival in group if key in group else ():
+                table.pop(rival.rpartition(".")[2], None)
+        try:
+            table[name] = tomli.loads(f"value = {text}")["value"]
+        except tomli.TOMLDecodeError:
+            table[name] = text
+        if key in schema.TEXT_KEYS and not isinstance(table[name], str):
+            table[name] = text
+
+    def _validate(self, values: dict[str, Any]) -> schema.Settings:
+        version = values.get("version")
+        if isinstance(version, int) and version > schema.VERSION:
+            cause = f"version {version} is newer than this Roamsink reads ({schema.VERSION})."
+            raise self.error("version", cause)
+        try:
+            settings = schema.Settings.model_validate(values)
+        except ValidationError as error:
+            # A misspelt key explains a missing one.
+            fault = min(error.errors(), key=lambda each: each["type"] == "missing")
+            key = ".".join(str(part) for part in fault["loc"][:2])
+            if key == "faults.events" and len(fault["loc"]) > 3:
+                item, name = int(fault["loc"][2]), str(fault["loc"][3])
+                rule = f"{name}: {fault['msg']}."
+                if fault["type"] == "extra_forbidden":
+                    rule = f"unknown key {name}. {suggest(name, EventSection.model_fields)}"
+                raise self.error(key, f"event {item + 1}: {rule}", item) from None
+            if fault["type"] == "extra_forbidden":
+                raise self.error(key, _unknown(key)) from None
+            if fault["type"] == "model_type":
+                raise self.error(key, f"{key} should be a section: [{key}].") from None
+            rule = re.sub(r"^(Input|Value error,) ", "", fault["msg"])
+            raise self.error(key, f"{key} {rule}, not {fault['input']!r:.60}.") from None
+        for group in schema.ALTERNATIVES:
+            section = values.get(group[0].partition(".")[0], {})
+            given = [key for key in group if key.partition(".")[2] in section]
+            if len(given) > 1:
+                raise self.error(given[1], f"give only one of {' and '.join(given)}.")
+        return settings
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.exists()
+    except (OSError, ValueError):
+        return False
+
+
+def _locate(scenario: str | Path) -> Path:
+    path = Path(scenario)
+    if isinstance(scenario, str) and scenario in BUILT_IN and not path.is_file():
+        return BUILT_IN[scenario]
+    if not _exists(path):
+        cause = f"no such file, and no built-in scenario ({', '.join(BUILT_IN)}) has that name."
+        raise InputError.at(scenario, None, cause)
+    return path
+
+
+def _unknown(key: str) -> str:
+    """Suggest the nearest key, going by its last part first: it may be in the wrong section."""
+    section, _, name = key.lower().rpartition(".")
+    if not section and (near := get_close_matches(name, schema.SECTIONS, n=1)):
+        return f"unknown key {key}. Did you mean [{near[0]}]?"
+    by_name = {known.rpartition(".")[2]: known for known in schema.KEYS}
+    by_name |= {known.rpartition(".")[2]: known for known in schema.KEYS if section in known}
+    near = get_close_matches(name, by_name, n=1)
+    hint = f"Did you mean {by_name[near[0]]}?" if near else suggest(key, schema.KEYS)
+    return f"unknown key {key}. {hint}"

@@ -1,0 +1,1 @@
+"""Experiments on a laptop or a cluster: compare, emulate, sweep, stress and the paper."""

@@ -1,0 +1,177 @@
+"""What the sink is told for each policy: where it starts, and any route that it follows."""
+
+from __future__ import annotations
+
+import logging
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from roamsink_fw.core import policies
+from roamsink_fw.core.wire import frames
+from roamsink_sim import routings
+from roamsink_sim.model import power, static
+from roamsink_sim.provision import MAX_HOP_LIMIT
+from roamsink_sim.routings import RoutingKind
+from roamsink_sim.steering import policy_class
+from roamsink_sim.world.network import Mission, Network
+from roamsink_sim.world.perimeter import perimeter_tour
+
+from ..errors import InputError, known
+from ..planner import Plan, plan_route
+from ..planner.costs import CostTable, analytic_costs
+from ..scenario import Scenario
+from ..scenario.user_code import read_plugin, users_code
+from ..words import label_of
+
+log = logging.getLogger(__name__)
+
+POLICIES = tuple(policies.BY_NAME)
+ROUTINGS = tuple(routings.BUILT_IN)
+
+_MAX_STAY_MARGIN = 0.05
+# A "+" elsewhere may be part of a file's name.
+_POLICY_AND_ROUTING = re.compile(rf"({'|'.join(POLICIES)}|.*?\.py:\w+)\s*\+(.+)", re.IGNORECASE)
+
+
+def check_depth(scenario: Scenario) -> None:
+    depth = int(scenario.network.field.hops.max())
+    if depth >= MAX_HOP_LIMIT:
+        cause = f"a mote is {depth} hops from a site; the firmware's limit is {MAX_HOP_LIMIT - 1}."
+        raise InputError.at(scenario.name, None, cause)
+
+
+def warn_if_short_lived(network: Network, static_s: float) -> None:
+    if static_s < 10 * network.t_min_s:
+        log.warning(
+            "A static sink lasts only %.1f times sink.t_min_s, so a moving one will hardly move. "
+            "Lower t_min_s, or check motes.energy_j.",
+            static_s / network.t_min_s,
+        )
+
+
+def best_static_place(
+    network: Network, routing: str | RoutingKind = "uniform"
+) -> tuple[int, float]:
+    """The best of the sites and the field's centre, and the expected lifetime there."""
+    if isinstance(routing, str):
+        routing = routings.routing_kind(known("routing", routing, ROUTINGS))
+    with users_code():
+        return static.best_place(network, routing)
+
+
+def stay_margin(network: Network) -> float:
+    """The share by which the sink cuts each planned stay short, making it up at the last site.
+
+    The MILP spends many batteries to the last joule, but parents are drawn at random. A mote whose
+    heavy work came early, and was a little heavier than planned, would die long before the end.
+    """
+    share = sum(power.packet_j(network)) / float(network.energy_j.min())
+    return min(_MAX_STAY_MARGIN, math.sqrt(max(0, share)))
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A policy and a routing, as a user named them."""
+
+    # A built-in name, or "file.py:Class".
+    policy: str
+    routing: str
+    # For a user's class: the text of its file, or the class itself.
+    source: str | type | None = None
+    routing_source: str | type | None = None
+
+    @property
+    def label(self) -> str:
+        return label_of(self.policy, self.routing)
+
+    @property
+    def routing_kind(self) -> RoutingKind:
+        with users_code():
+            return routings.routing_kind(self.routing, self.routing_source)
+
+
+def _named(
+    what: str, named: str | type, built_in: tuple[str, ...]
+) -> tuple[str, str | type | None]:
+    plugin = read_plugin(what, named)
+    return (plugin.name, plugin.source) if plugin else (known(what, str(named), built_in), None)
+
+
+def choose(text: str | type, routing: str | type = "uniform") -> Choice:
+    """Read "gmre", "gmre+priced" or "my_file.py:MyPolicy", or take a class.
+
+    A policy that needs the cost of each site gets priced routing, unless its own can give that.
+    """
+    pair = _POLICY_AND_ROUTING.fullmatch(text.strip()) if isinstance(text, str) else None
+    if pair:
+        text, routing = pair[1], pair[2]
+    name, source = _named("policy", text, POLICIES)
+    routing, routing_source = _named("routing", routing, ROUTINGS)
+    choice = Choice(name, routing, source, routing_source)
+    with users_code():
+        needs_costs = policy_class(name, source).needs_costs
+    if choice.routing_kind.costs_sites or not needs_costs:
+        return choice
+    costing = routings.COSTING.name
+    if pair:
+        raise InputError(f"The policy {name} steers by prices, and so needs {costing} routing.")
+    if routing_source is not None:
+        log.warning("%s cannot cost sites, so %s runs with %s routing.", routing, name, costing)
+    return Choice(name, costing, source)
+
+
+def choose_all(policies: Sequence[str | type], routing: str | type) -> list[Choice]:
+    """Each policy under that routing, or under "both" of the built-in ones."""
+    wanted: Sequence[str | type] = (routing,)
+    if isinstance(routing, str) and read_plugin("routing", routing) is None:
+        wanted = ROUTINGS if known("routing", routing, (*ROUTINGS, "both")) == "both" else wanted
+    if not policies:
+        raise InputError(f"Name at least one policy of {', '.join(POLICIES)}.")
+    return list(dict.fromkeys(choose(name, each) for each in wanted for name in policies))
+
+
+def costs_to_plan_with(scenario: Scenario, choice: Choice) -> CostTable:
+    """By the choice's own routing, if its loads depend only on the site. Else by the paper's."""
+    kind = choice.routing_kind
+    is_steady = kind.has_model and not kind.follows_energy
+    return analytic_costs(scenario, kind if is_steady else routings.DEFAULT)
+
+
+def mission_for(
+    scenario: Scenario,
+    policy: str | type | Choice,
+    plan: Plan | None = None,
+    routing: str | type = "uniform",
+) -> Mission:
+    """The mission for a policy. For "opt" the route is `plan`, or is solved for here."""
+    network, field = scenario.network, scenario.network.field
+    choice = policy if isinstance(policy, Choice) else choose(policy, routing)
+    kind = choice.routing_kind
+    if plan is not None and choice.policy != "opt":
+        raise InputError(f"A plan is followed by the policy opt, not by {choice.policy}.")
+    over_bytes = power.data_bytes(network, kind.header_bytes) - network.profile.max_frame_bytes
+    over_bytes += network.authenticate * frames.KEYED_EXTRA_BYTES
+    if over_bytes > 0:
+        most_bytes = network.payload_bytes - over_bytes
+        cause = f"under {kind.name} routing, motes.payload_bytes may be at most {most_bytes}."
+        raise InputError.at(scenario.name, None, cause)
+
+    route: tuple[tuple[int, float], ...] = ()
+    if choice.policy == "perimeter":
+        route = tuple((site, network.t_min_s) for site in perimeter_tour(field))
+    elif choice.policy == "opt":
+        plan = plan or plan_route(scenario, costs_to_plan_with(scenario, choice))
+        if not plan.route:
+            raise InputError.at(scenario.name, None, f"there is no route to follow. {plan.reason}")
+        share = 1 - stay_margin(network)
+        route = tuple(
+            (field.sites.ids.index(stop.site), share * stop.stay_s) for stop in plan.route
+        )
+    start = route[0][0] if route else field.central_site
+    if choice.policy == "static":
+        start = best_static_place(network, kind)[0]
+    return Mission(
+        choice.policy, start, route, choice.routing, choice.source, choice.routing_source
+    )

@@ -1,0 +1,130 @@
+"""One run of the firmware in the emulator, with the trace that boards would write."""
+
+from __future__ import annotations
+
+import math
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from roamsink_sim import native
+from roamsink_sim.outcome import Outcome
+from roamsink_sim.world.network import Mission, Network
+
+from ..errors import InputError
+from ..formats.files.guard import check_outputs, job
+from ..formats.pcap import capturing
+from ..planner import Plan
+from ..scenario import Scenario, files_of
+from ..scenario.user_code import users_code
+from ..traces.emulated import emulated_trace
+from ..traces.folder import write_manifest
+from .choices import best_static_place, check_depth, choose, mission_for, warn_if_short_lived
+from .results import Result
+from .runs import (
+    Progress,
+    Run,
+    check_fast_forward,
+    quiet,
+    rough_gain,
+    warn_if_long,
+    warn_if_slow_path,
+)
+from .saved.provenance import provenance
+from .saved.scene import SCENE, Scene, save
+
+_MAX_DURATION_S = 1e12
+
+
+@dataclass(frozen=True, eq=False)
+class Emulated:
+    result: Result
+    outcome: Outcome
+    seed: int
+    ledger: str = "paper"
+    fast_forward: bool = False
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "engine": "emulator",
+            "fast_forward": self.fast_forward,
+            "ledger": self.ledger,
+            **self.result.to_json(),
+            "seed": self.seed,
+            "duration_s": self.outcome.duration_s,
+        }
+
+
+def emulate(
+    scenario: Scenario,
+    policy: str,
+    out: Path | None = None,
+    *,
+    routing: str = "uniform",
+    seed: int = 1,
+    duration_s: float | None = None,
+    plan: Plan | None = None,
+    pcap: Path | None = None,
+    fast_forward: bool = False,
+    progress: Progress = quiet,
+) -> Emulated:
+    """Run until the first mote dies or `duration_s` has passed, writing a trace to `out`."""
+    if duration_s is not None and not 0 < duration_s <= _MAX_DURATION_S:
+        raise InputError(f"The duration must be above 0 and at most 1e12 s, not {duration_s:g}.")
+    check_depth(scenario)
+    if fast_forward:
+        check_fast_forward(scenario.network)
+    warn_if_slow_path()
+    network = scenario.network
+    pcap = None if pcap is None else Path(pcap)
+    with job(*files_of(scenario), *map(Path, plan.files if plan else ())), ExitStack() as stack:
+        choice = choose(policy, routing)
+        check_outputs(pcap)
+        ports = None if out is None else stack.enter_context(emulated_trace(Path(out), pcap))
+        mission = mission_for(scenario, choice, plan)
+        static_s = best_static_place(network)[1]
+        run = _run_of(network, mission, static_s, seed, duration_s, fast_forward)
+        flags = {"policy": policy, "routing": routing, "seed": seed, "duration": duration_s}
+        details: dict[str, Any] = {
+            "scenario": scenario.settings.model_dump(exclude_none=True),
+            "provenance": provenance("emulate", scenario, flags | {"fast-forward": fast_forward}),
+        }
+        if ports is not None:
+            write_manifest(ports.folder, "emulator", **details)
+            save(Scene.of(scenario, static_s, links=True), ports.folder / SCENE)
+
+        def report(now_s: float, weakest_used: float) -> None:
+            share = max(run.share_done(now_s, weakest_used), now_s / (duration_s or math.inf))
+            progress(run.label, share)
+
+        with users_code():
+            serial = None if ports is None else ports.write
+            emulation = native.emulation(network, mission, seed, serial, fast_forward=fast_forward)
+            emulation.medium.tap = None if pcap is None else stack.enter_context(capturing(pcap))
+            outcome = emulation.run(duration_s, report)
+        progress(run.label, 1.0)
+        result = Result.of(mission.policy, mission.routing, [outcome])
+        emulated = Emulated(result, outcome, seed, network.ledger, fast_forward)
+        if ports is not None:
+            write_manifest(ports.folder, "emulator", **details, result=emulated.to_json())
+    return emulated
+
+
+def _run_of(
+    network: Network,
+    mission: Mission,
+    static_s: float,
+    seed: int,
+    duration_s: float | None,
+    fast_forward: bool,
+) -> Run:
+    """The run with its expected length, after warnings if that is very short or long."""
+    planned_s = sum(stay_s for _, stay_s in mission.plan) if mission.policy == "opt" else 0
+    if mission.policy != "static":
+        warn_if_short_lived(network, static_s)
+    expected_s = planned_s or rough_gain(mission.policy, mission.routing) * static_s
+    expected_s = min(expected_s, duration_s or math.inf)
+    run = Run(mission.policy, network, mission, seed, expected_s, fast_forward=fast_forward)
+    warn_if_long([run], cores=1)
+    return run

@@ -1,0 +1,81 @@
+"""A policy's result over one or more seeds: a row of `compare`, or all of `emulate`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+
+from roamsink_sim.outcome import Outcome
+
+from ..intervals import ci95
+
+
+@dataclass(frozen=True)
+class Result:
+    policy: str
+    routing: str
+    # The mean over seeds; None if a run was stopped early, or there was none.
+    lifetime_s: float | None
+    # Half the width of the 95 % interval; None with one seed.
+    ci95_s: float | None
+    latency_s: float | None
+    # Summed over seeds.
+    generated: int
+    delivered: int
+    queued: int
+    dropped: int
+    hops: int
+    drops: dict[str, int]
+    moves: int
+    # One entry per seed.
+    lifetimes_s: list[float | None]
+    first_dead: list[str | None]
+    logged_twice: int = 0
+    # Means over seeds; None unless every run got that far.
+    tenth_dead_s: float | None = None
+    partition_s: float | None = None
+    # The least, the median and the greatest over motes, under the physical ledger.
+    radio_on_percent: list[float] | None = None
+
+    @classmethod
+    def of(cls, policy: str, routing: str, outcomes: Sequence[Outcome]) -> Result:
+        ended_s = [run.lifetime_s for run in outcomes if run.lifetime_s is not None]
+        complete = len(ended_s) == len(outcomes) > 0
+        delivered = sum(run.delivered for run in outcomes)
+        waited_s = sum((run.latency_s or 0) * run.delivered for run in outcomes)
+        on = [run.radio_on_share for run in outcomes if run.radio_on_share is not None]
+        return cls(
+            policy=policy,
+            routing=routing,
+            lifetime_s=fmean(ended_s) if complete else None,
+            ci95_s=ci95(ended_s) if complete else None,
+            latency_s=waited_s / delivered if delivered else None,
+            generated=sum(run.generated for run in outcomes),
+            delivered=delivered,
+            queued=sum(run.queued for run in outcomes),
+            dropped=sum(run.dropped for run in outcomes),
+            hops=sum(run.hops for run in outcomes),
+            drops=dict(sorted(sum((Counter(run.drops) for run in outcomes), Counter()).items())),
+            moves=sum(len(run.path) - 1 for run in outcomes),
+            lifetimes_s=[run.lifetime_s for run in outcomes],
+            first_dead=[run.first_dead for run in outcomes],
+            logged_twice=sum(run.logged_twice for run in outcomes),
+            tenth_dead_s=_mean([run.tenth_dead_s for run in outcomes]),
+            partition_s=_mean([run.partition_s for run in outcomes]),
+            radio_on_percent=np.percentile(100 * np.mean(on, 0), [0, 50, 100]).tolist()
+            if on
+            else None,
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def _mean(values: Sequence[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return fmean(known) if len(known) == len(values) > 0 else None

@@ -1,0 +1,1 @@
+"""What a study saves beside its results, for a report to draw from."""

@@ -1,0 +1,43 @@
+"""What it takes to get a result again."""
+
+from __future__ import annotations
+
+import platform
+import shlex
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+from pydantic import Field
+
+from ...scenario import Scenario
+from .scene import Stored, scenario_digest
+
+
+class Provenance(Stored):
+    command: str | None = None
+    sha256: dict[str, str] = Field(default_factory=dict)
+    versions: dict[str, str] = Field(default_factory=dict)
+    scenario_sha256: str | None = None
+
+
+def versions() -> dict[str, str]:
+    names = ("roamsink", "numpy", "scipy", "highspy")
+    return {name: version(name) for name in names} | {"python": platform.python_version()}
+
+
+def provenance(command: str, scenario: Scenario, flags: Mapping[str, object]) -> dict[str, Any]:
+    words = ["roamsink", command, scenario.name]
+    for name, value in [*flags.items(), *(("set", each) for each in scenario.overrides)]:
+        if value is True:
+            words.append(f"--{name}")
+        elif value is not None and value is not False:
+            # The same words for 40 from Python as for 40.0 from the command line.
+            whole = isinstance(value, float) and value.is_integer()
+            words += [f"--{name}", f"{value:.0f}" if whole else str(value)]
+    return Provenance(
+        command=shlex.join(words),
+        sha256=dict(scenario.inputs),
+        versions=versions(),
+        scenario_sha256=scenario_digest(scenario),
+    ).model_dump()

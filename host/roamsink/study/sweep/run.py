@@ -1,0 +1,184 @@
+"""Lists a sweep's runs, hands out those that are not finished, and writes the table."""
+
+from __future__ import annotations
+
+import itertools
+import logging
+import math
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from roamsink_sim.world.faults import NO_FAULTS
+from roamsink_sim.world.network import Mission
+
+from ... import limits
+from ...errors import InputError, known
+from ...formats.files.guard import check_outputs, job
+from ...formats.files.tables import write_csv
+from ...planner.plan import DEFAULT_TIME_LIMIT_S
+from ...scenario import Scenario, load_scenario
+from ..choices import Choice, check_depth, choose_all
+from ..compare import DEFAULT_POLICIES, DEFAULT_SEEDS, ENGINES
+from ..runs import Progress, check_fast_forward, quiet, seed_list, warn_if_slow_path
+from .cluster import workers
+from .journal import Journal
+from .tasks import MEASURES, SweepSettings, code_digest, key_of, live, prepare
+
+log = logging.getLogger(__name__)
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Swept:
+    # A row per run, in the same order wherever and however often it was run.
+    rows: list[dict[str, Any]]
+    # How many had been finished before.
+    resumed: int
+    table: Path
+
+
+@dataclass(frozen=True)
+class _Cell:
+    """One scenario under one policy."""
+
+    labels: dict[str, object]
+    scenario: Scenario
+    choice: Choice
+    # The journal's key for each seed.
+    keys: dict[int, str]
+
+
+@job()
+def sweep(
+    scenarios: Sequence[str | Path],
+    out: Path,
+    vary: Mapping[str, Sequence[object]] | None = None,
+    policies: Sequence[str] = DEFAULT_POLICIES,
+    *,
+    overrides: Sequence[str] = (),
+    engine: str = "emulator",
+    fast_forward: bool = False,
+    routing: str = "uniform",
+    seeds: int = DEFAULT_SEEDS,
+    seed: int = 1,
+    visits: int | None = 1,
+    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = quiet,
+) -> Swept:
+    """Run every combination, and write `out`/results.csv, or `out` itself if that is a .csv.
+
+    `vary` maps scenario keys to values as `--set` takes them. Runs that the journal beside the
+    table has are not made again.
+    """
+    terms = SweepSettings(
+        known("engine", engine, ENGINES), fast_forward, visits, time_limit_s, code_digest()
+    )
+    choices, all_seeds, vary = choose_all(policies, routing), seed_list(seed, seeds), vary or {}
+    points = len(scenarios) * math.prod(map(len, vary.values()))
+    runs = points * len(choices) * seeds
+    if not 0 < points <= limits.MAX_SWEEP_POINTS or runs > limits.MAX_SWEEP_RUNS:
+        raise InputError(
+            f"That makes {points:,} scenarios and {runs:,} runs. A sweep takes 1 to "
+            f"{limits.MAX_SWEEP_POINTS:,} scenarios, and at most {limits.MAX_SWEEP_RUNS:,} runs."
+        )
+    cells = []
+    # All are read first, so that a mistake in the last does not wait for hours.
+    for done, (name, *values) in enumerate(itertools.product(scenarios, *vary.values()), 1):
+        varied = dict(zip(vary, values, strict=True))
+        scenario = _load(str(name), [*overrides, *(f"{k}={v}" for k, v in varied.items())], terms)
+        for choice in choices:
+            labels = {
+                "scenario": str(name),
+                **varied,
+                "policy": choice.policy,
+                "routing": choice.routing,
+            }
+            keys = {each: key_of(scenario, choice, each, terms) for each in all_seeds}
+            cells.append(_Cell(labels, scenario, choice, keys))
+        progress("scenarios", done / points)
+    if terms.engine == "model" and any(cell.scenario.network.faults != NO_FAULTS for cell in cells):
+        log.warning("The flow model leaves out [faults]: only the emulator brings them about.")
+
+    out = Path(out)
+    table = out if out.suffix.lower() == ".csv" else out / "results.csv"
+    journal_path = table.with_suffix(".journal.jsonl")
+    check_outputs(table, journal_path)
+    journal = Journal(journal_path)
+    resumed = sum(key in journal.rows for cell in cells for key in cell.keys.values())
+    if resumed < runs:
+        if scheduler is None:
+            warn_if_slow_path()
+        with workers(scheduler, jobs) as (executor, capacity):
+            _Dispatch(cells, terms, journal).finish(executor, capacity, progress)
+    shared = {"engine": terms.engine, "fast_forward": fast_forward}
+    rows = [
+        {**cell.labels, "seed": each, **shared, "ledger": cell.scenario.network.ledger}
+        | {name: journal.rows[key].get(name) for name in MEASURES}
+        | {"version": VERSION}
+        for cell in cells
+        for each, key in cell.keys.items()
+    ]
+    write_csv(table, list(rows[0]), (list(row.values()) for row in rows))
+    return Swept(rows, resumed, table)
+
+
+def _load(name: str, overrides: list[str], terms: SweepSettings) -> Scenario:
+    scenario = load_scenario(name, overrides)
+    check_depth(scenario)
+    if terms.fast_forward:
+        check_fast_forward(scenario.network, terms.engine)
+    return scenario
+
+
+# A task, and what to do with its result.
+_Job = tuple[Callable[[], Any], Callable[[Any], None]]
+
+
+class _Dispatch:
+    def __init__(self, cells: list[_Cell], terms: SweepSettings, journal: Journal) -> None:
+        self._terms = terms
+        self._journal = journal
+        self._jobs: deque[_Job] = deque()
+        self._wanted: set[str] = set()
+        for cell in cells:
+            # Two cells may be alike, as when a value is given twice.
+            keys = {
+                seed: key
+                for seed, key in cell.keys.items()
+                if key not in journal.rows and key not in self._wanted
+            }
+            self._wanted.update(cell.keys.values())
+            if keys:
+                task = partial(prepare, cell.scenario, cell.choice, terms)
+                self._jobs.append((task, partial(self._on_mission, cell.scenario, keys)))
+        self._goal = len(journal.rows.keys() | self._wanted)
+
+    def _on_mission(self, scenario: Scenario, keys: dict[int, str], mission: Mission | str) -> None:
+        for seed, key in reversed(keys.items()):
+            if isinstance(mission, str):
+                self._journal.add(key, {"note": mission})
+            else:
+                task = partial(live, scenario, mission, seed, self._terms)
+                self._jobs.appendleft((task, partial(self._journal.add, key)))
+
+    def finish(self, executor: Executor, capacity: Callable[[], int], progress: Progress) -> None:
+        running: dict[Future[Any], Callable[[Any], None]] = {}
+        while self._jobs or running:
+            # Enough to keep workers busy, without sending every scenario at once.
+            room = 2 * capacity() + 2 - len(running)
+            for _ in range(min(room, len(self._jobs))):
+                task, on_result = self._jobs.popleft()
+                running[executor.submit(task)] = on_result
+            done, _ = wait(running, timeout=1, return_when=FIRST_COMPLETED)
+            # Results first, so that none is lost to another task's failure.
+            for future in sorted(done, key=lambda each: each.exception() is not None):
+                running.pop(future)(future.result())
+            progress("runs", 1 - (self._goal - len(self._journal.rows)) / len(self._wanted))

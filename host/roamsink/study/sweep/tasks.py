@@ -1,0 +1,90 @@
+"""What a worker does. It gets all its input in the call, and so needs no shared files."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import roamsink_fw
+import roamsink_sim
+from roamsink_sim import native
+from roamsink_sim.model.flow import FlowModel
+from roamsink_sim.world.network import Mission
+
+from ...errors import RoamsinkError
+from ...planner import plan_route
+from ...scenario import Scenario
+from ...scenario.user_code import users_code
+from ..choices import Choice, costs_to_plan_with, mission_for
+
+MEASURES = (
+    *("lifetime_s", "latency_s", "generated", "delivered", "queued", "dropped", "hops"),
+    *("moves", "first_dead", "tenth_dead_s", "partition_s", "note"),
+)
+
+
+@cache
+def code_digest() -> str:
+    """Of the firmware and both engines: results from other code are not mixed in."""
+    digest = hashlib.sha256()
+    for package in (roamsink_fw, roamsink_sim):
+        for path in sorted(Path(str(package.__file__)).parent.rglob("*.py")):
+            digest.update(path.read_bytes().replace(b"\r", b""))
+    return digest.hexdigest()
+
+
+@dataclass(frozen=True)
+class SweepSettings:
+    """What all the runs of a sweep share."""
+
+    engine: str
+    fast_forward: bool
+    visits: int | None
+    time_limit_s: float
+    code: str
+
+
+def key_of(scenario: Scenario, choice: Choice, seed: int, terms: SweepSettings) -> str:
+    """Changes with anything that could change the run's result."""
+    files = [digest for name, digest in scenario.inputs.items() if name != scenario.name]
+    planning = (terms.visits, float(terms.time_limit_s)) if choice.policy == "opt" else None
+    facts = [scenario.settings.model_dump(), files, vars(choice), seed, planning]
+    facts += [terms.engine, terms.fast_forward, terms.code]
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def prepare(scenario: Scenario, choice: Choice, terms: SweepSettings) -> Mission | str:
+    """The mission, or the reason that OPT has none."""
+    _check_code(terms)
+    plan = None
+    if choice.policy == "opt":
+        plan = plan_route(
+            scenario, costs_to_plan_with(scenario, choice), terms.time_limit_s, visits=terms.visits
+        )
+        if not plan.route:
+            return f"No route. {plan.reason}"
+    return mission_for(scenario, choice, plan)
+
+
+def live(scenario: Scenario, mission: Mission, seed: int, terms: SweepSettings) -> dict[str, Any]:
+    _check_code(terms)
+    network = scenario.network
+    with users_code():
+        if terms.engine == "model":
+            outcome = FlowModel(network).run(mission, seed)
+        else:
+            outcome = native.emulation(
+                network, mission, seed, fast_forward=terms.fast_forward
+            ).run()
+    return {name: getattr(outcome, name, None) for name in MEASURES} | {
+        "moves": len(outcome.path) - 1
+    }
+
+
+def _check_code(terms: SweepSettings) -> None:
+    if terms.code != code_digest():
+        raise RoamsinkError("A worker has another version of Roamsink. Install the same on all.")

@@ -1,0 +1,47 @@
+"""How things stood when a trace ended, for planning the rest of the network's life."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from roamsink_fw.core import trace
+from roamsink_sim.world.geometry import Floats
+
+from ..errors import some
+from ..scenario import Scenario
+from .meters import read_meters
+from .records import Reader
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Ending:
+    residual_j: Floats
+    # None if the sink was on its way, or at no candidate site.
+    site: str | None
+
+
+def read_ending(scenario: Scenario, path: Path) -> Ending:
+    """Each mote's energy by its own meter, and the sink's site in the newest epoch."""
+    network = scenario.network
+    field = network.field
+    meters = read_meters(scenario, Reader(Path(path)))
+    used_j = meters.used_j(len(field.motes))
+    silent = np.isnan(used_j)
+    if silent.any():
+        names = some([field.motes.ids[row] for row in np.flatnonzero(silent)])
+        log.warning(
+            "No meter of mote %s is in the trace: taken to be as spent as the worst.", names
+        )
+        used_j[silent] = np.nanmax(used_j / network.energy_j) * network.energy_j[silent]
+    last = int(meters.epoch.argmax())
+    place = int(meters.place[last])
+    parked = meters.marks[last] & trace.HERE and place < len(field.sites)
+    return Ending(
+        np.maximum(network.energy_j - used_j, 0), field.sites.ids[place] if parked else None
+    )

@@ -1,0 +1,46 @@
+"""One writer at a time in a trace folder, be it `collect`, `emulate` or `stress`."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..errors import InputError
+from ..formats.files.text import explained
+from .folder import LOCK
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The system lets go of the lock when its holder dies, so the file is never stale."""
+    with explained(folder, "write in it"):
+        file = (folder / LOCK).open("ab")
+    with file:
+        try:
+            _lock(file.fileno())
+        except (BlockingIOError, PermissionError):
+            cause = (
+                "another collect, emulate or stress is writing to it. "
+                "Stop that one, or choose another folder."
+            )
+            raise InputError.at(folder, None, cause) from None
+        except OSError as error:
+            # Some network file systems have no locks.
+            log.warning("%s cannot be locked (%s): start no other run in it.", folder, error)
+        yield
+
+
+def _lock(descriptor: int) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -1,0 +1,68 @@
+"""When the host read each byte of `raw/NAME.log`, kept beside it in `times/NAME.csv`.
+
+A row gives the time of the bytes from its offset up to the next row's. It is written before those
+bytes, so a crash leaves no record without a time.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from datetime import datetime, timezone
+from pathlib import Path
+
+from ..formats.files.text import explained, replacing
+
+FOLDER = "times"
+HEADER = "offset,time_utc\n"
+
+_ROW = re.compile(rb"(\d{1,18}),(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z)\r?\n")
+
+
+def now_utc() -> str:
+    return datetime.now(timezone.utc).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def times_path(log: Path) -> Path:
+    return log.absolute().parent.parent / FOLDER / f"{log.stem}.csv"
+
+
+def row(offset: int, time_utc: str) -> str:
+    return f"{offset},{time_utc}\n"
+
+
+def _rows(path: Path) -> Iterator[tuple[int, str]]:
+    if path.is_file():
+        with explained(path, "read it"), path.open("rb") as file:
+            for match in filter(None, map(_ROW.fullmatch, file)):
+                yield int(match[1]), match[2].decode()
+
+
+def mend(log: Path, size_bytes: int) -> None:
+    """Remove what a power cut or a full disk leaves: a torn row, or rows for lost bytes."""
+    path = times_path(log)
+    if not path.is_file():
+        return
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 64))
+        last = _ROW.fullmatch(b"".join(file.readlines()[-1:]))
+    if last is None or int(last[1]) > size_bytes:
+        with replacing(path) as mended:
+            mended.write(HEADER)
+            mended.writelines(row(*each) for each in _rows(path) if each[0] < size_bytes)
+
+
+class HostTimes:
+    """Looks up rising offsets in one log."""
+
+    def __init__(self, log: Path) -> None:
+        in_trace = log.absolute().parent.name == "raw"
+        self._rows = _rows(times_path(log)) if in_trace else iter(())
+        self._next = next(self._rows, None)
+        self._time_utc: str | None = None
+
+    def at(self, offset: int) -> str | None:
+        while self._next is not None and self._next[0] <= offset:
+            self._time_utc = self._next[1]
+            self._next = next(self._rows, None)
+        return self._time_utc

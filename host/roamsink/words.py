@@ -1,0 +1,45 @@
+"""Figures and names as the command line and the report both write them."""
+
+import math
+
+
+def time_unit(seconds: float) -> tuple[str, int]:
+    """A unit that suits a length of time, and its seconds."""
+    for unit, unit_s in (("years", 31_557_600), ("days", 86_400), ("h", 3_600), ("min", 60)):
+        if seconds >= 2 * unit_s:
+            return unit, unit_s
+    return "s", 1
+
+
+def span(seconds: float | None) -> str:
+    if seconds is None:
+        return "-"
+    unit, unit_s = time_unit(seconds)
+    if unit_s > 1:
+        return f"{seconds / unit_s:,.1f} {unit}"
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{seconds * 1000:.0f} ms"
+
+
+def label_of(policy: str, routing: str) -> str:
+    """The routing is left out where it is the one that the policy gets by default."""
+    from roamsink_sim.routings import COSTING, DEFAULT
+
+    implied = routing == DEFAULT.name or (policy, routing) == ("price", COSTING.name)
+    return policy if implied else f"{policy}+{routing}"
+
+
+def title_of(policy: str, routing: str) -> str:
+    """A built-in policy in capitals; a user's policy or routing by its class."""
+    title = policy.rpartition(":")[2] if ":" in policy else policy.upper()
+    is_alone = label_of(policy, routing) == policy
+    return title if is_alone else f"{title}+{routing.rpartition(':')[2]}"
+
+
+def spread(mean: float | None, half_width: float | None) -> str:
+    """A confidence interval as a share of its mean."""
+    return f"±{100 * half_width / mean:.1f} %" if mean and half_width is not None else "-"
+
+
+def delivered_share(delivered: int, total: int) -> str:
+    """Rounded down, so that 100 % means all."""
+    return f"{math.floor(10_000 * delivered / total) / 100:g} %" if total else "-"

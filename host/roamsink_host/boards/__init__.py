@@ -1,1 +1,0 @@
-"""Real and virtual boards: flash them, log them, and move the sink."""

@@ -1,0 +1,194 @@
+"""Fast-forward: most readings are never sent, but charged along the routes that motes hold.
+
+The firmware is provisioned with a lower rate, and still runs every flood, poll and decision. Its
+few real readings try the links, carry prices to the sink and sample the latency. The rest is
+charged to batteries and meters whenever the sink is about to act, and when a battery is due to end.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from roamsink_fw.core.stack import Mote
+from roamsink_fw.core.wire import frames
+
+from ..model.power import Tariff
+from ..outcome import Outcome
+from ..steering import policy_class
+from ..world.geometry import Floats
+from ..world.network import Mission, Network
+
+if TYPE_CHECKING:
+    from .emulation import Emulation
+
+# How many t_min lie between a mote's real readings, unless the policy lives on their news.
+_STAYS_PER_READING = 20
+_SOONEST_US = 1_000
+# The share of the lifetime by which the first death may be seen late.
+_PRECISION = 1e-5
+
+
+def thinned(network: Network, mission: Mission) -> Network:
+    """The network as the firmware is told of it."""
+    stays = 1 if policy_class(mission.policy, mission.source).needs_costs else _STAYS_PER_READING
+    most_bps = 8 * network.payload_bytes / (stays * network.t_min_s)
+    return replace(network, rate_bps=np.minimum(network.rate_bps, most_bps))
+
+
+class FastForward:
+    def __init__(self, run: Emulation, real: Network, header_bytes: int) -> None:
+        self._run = run
+        self._network = network = run.network
+        self._field = field = network.field
+        self._rates = network.packets_per_s - real.packets_per_s
+        self._tariff = Tariff(network, header_bytes)
+        self._rows = {address: row for row, address in enumerate(run.addresses)}
+        self._radios = [mote.radio for mote in run.installation.motes]
+        ends = zip(field.sender.tolist(), field.receiver.tolist(), strict=True)
+        self._links = {pair: link for link, pair in enumerate(ends)}
+        self._last_hop = cache(self._last_hops)
+        self._flood_us = network.energy_model.timing(network.payload_bytes).arrival_us
+        self._charged_us = self._due_us = 0
+        self._place = -1
+        self._left_j = network.energy_j
+        # Readings, by mote: waiting for a route, delivered, and dropped for want of room.
+        self.held, self.delivered, self.dropped = np.zeros((3, len(self._rows)))
+        self.hops = 0.0
+
+    def _last_hops(self, place: int) -> dict[int, int]:
+        """Which of the tariff's last hops is each mote's."""
+        return {row: at for at, row in enumerate(self._field.around[place].tolist())}
+
+    def on_sink_timer(self) -> None:
+        """Charge before the sink surveys or leaves, but not at each step of one survey."""
+        now_us = self._run.events.now_us
+        if now_us - self._charged_us > 1e6 * self._network.t_min_s / 4:
+            self.charge()
+        if self._run.vehicle.place != self._place:
+            # See where the new routes lead, and so when a battery will end.
+            self._place = self._run.vehicle.place
+            self._look_at(now_us + 2 * self._flood_us)
+
+    def _look_at(self, time_us: int) -> None:
+        self._due_us = time_us
+        self._run.events.at(time_us, self._on_timer)
+
+    def _on_timer(self) -> None:
+        if self._run.events.now_us == self._due_us:
+            self.charge()
+
+    def _routes(self) -> list[tuple[int, list[int]]]:
+        """Each mote with a way to the sink, and its parents (-1 is the sink), nearest first."""
+        run, rows = self._run, self._rows
+        if run.vehicle.moving or frames.SINK not in run.boards:
+            return []
+        epoch, last_hop = (
+            run.boards[frames.SINK].node.state.epoch,
+            self._last_hop(run.vehicle.place),
+        )
+        ranked = sorted(
+            (board.node.state.metric, rows[address], board.node.routing.parents)
+            for address, board in run.boards.items()
+            if isinstance(board.node, Mote) and board.node.state.epoch == epoch
+        )
+        routes, served = [], dict[int, int]()
+        for _, row, parents in ranked:
+            usable = [served[parent] for parent in parents if parent in served]
+            usable += [-1] * (frames.SINK in parents and row in last_hop)
+            if usable:
+                served[run.addresses[row]] = row
+                routes.append((row, usable))
+        return routes
+
+    def _flow(
+        self, routes: list[tuple[int, list[int]]], sources: Floats
+    ) -> tuple[Floats, Floats, float]:
+        """Joules sent and heard by each mote, and hops, if these many readings take the routes."""
+        field, place = self._field, self._run.vehicle.place
+        loads, last_hop = sources.tolist(), self._last_hop(place)
+        flows, last_flows = [0.0] * len(self._links), [0.0] * len(last_hop)
+        for row, parents in reversed(routes):
+            share = loads[row] / len(parents)
+            for parent in parents:
+                if parent < 0:
+                    last_flows[last_hop[row]] = share
+                else:
+                    flows[self._links[row, parent]] = share
+                    loads[parent] += share
+        on_links, on_last = np.array(flows), np.array(last_flows)
+
+        spent = self._tariff.spent(place, np.arange(len(flows)), on_links, on_last)
+        # A frame whose ACK is lost makes its hop again.
+        hops = on_links @ (1 / field.pdr[field.reverse]) + on_last @ (
+            1 / field.sink_links[place].down
+        )
+        heard_j = spent.overhearing + spent.receiving
+        return spent.sending, heard_j, float(hops) / (1 - self._network.loss)
+
+    def charge(self) -> None:
+        """Deliver what has been read since the last time."""
+        run, ledger, now_us = self._run, self._network.costs, self._run.events.now_us
+        passed_s, self._charged_us = (now_us - self._charged_us) / 1e6, now_us
+        routes = self._routes()
+        served = np.zeros(len(self.held), dtype=bool)
+        served[[row for row, _ in routes]] = True
+        self.held += self._rates * passed_s
+        sources = self.held * served
+        sent_j, heard_j, hops = self._flow(routes, sources)
+        self.hops += hops
+        self.delivered += sources
+        # With no route at all, the sink is only between two floods.
+        excess = (self.held - sources - self._network.queue_packets).clip(0) * bool(routes)
+        self.dropped += excess
+        self.held -= sources + excess
+
+        run.installation.settle()
+        sent_us, heard_us = (
+            (1e6 * spent_j / power_w if power_w else 0 * spent_j).round().astype(int).tolist()
+            for spent_j, power_w in ((sent_j, ledger.tx_w), (heard_j, ledger.rx_w))
+        )
+        for row in np.flatnonzero(served).tolist():
+            self._radios[row].skip(float(sent_j[row] + heard_j[row]), sent_us[row], heard_us[row])
+            gauge = run.boards[run.addresses[row]].node.meter
+            gauge.sent(frames.DATA, sent_us[row])
+            gauge.received(frames.DATA, heard_us[row])
+
+        self._plan_look(passed_s, routed=bool(routes))
+
+    def _plan_look(self, passed_s: float, routed: bool) -> None:
+        events = self._run.events
+        left_j = np.array([each.battery.capacity_j - each.battery.used_j for each in self._radios])
+        spent_j, self._left_j = self._left_j - left_j, left_j
+        if events.stopped:
+            return
+        weakest = self._radios[int(left_j.argmin())]
+        if left_j.min() <= 0 and weakest.listener is not None:
+            weakest.battery.draw(0.0)
+            return
+        wait_s = 1.5 * self._network.t_min_s if routed else 2 * self._flood_us / 1e6
+        share = float((spent_j / left_j.clip(1e-30)).max())
+        if passed_s and share > 0:
+            # Half way to the first death each time, as routes and other traffic may change.
+            wait_s = min(wait_s, max(passed_s / share / 2, _PRECISION * events.now_us / 1e6))
+        self._look_at(events.now_us + max(_SOONEST_US, round(wait_s * 1e6)))
+
+    def added_to(self, outcome: Outcome) -> Outcome:
+        held, delivered, dropped = (
+            round(each.sum()) for each in (self.held, self.delivered, self.dropped)
+        )
+        history = outcome.history
+        return replace(
+            outcome,
+            generated=outcome.generated + held + delivered + dropped,
+            delivered=outcome.delivered + delivered,
+            queued=outcome.queued + held,
+            drops=dict(Counter(outcome.drops) + Counter(queue_full=dropped)),
+            hops=outcome.hops + round(self.hops),
+            # The real readings are too few to tell each mote's delivery or gaps.
+            history=history and replace(history, deliveries=None),
+        )

@@ -1,0 +1,85 @@
+"""A radio under the paper's ledger.
+
+It pays for each frame that it sends, and for each frame meant for it that it hears, garbled or not.
+Listening and overhearing are free. The firmware sees only what `core/ports.py` lists.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .battery import Battery
+from .events import Event
+
+if TYPE_CHECKING:
+    from .medium import Medium, Transmission
+
+
+class RadioListener(Event):
+    """Whatever sits behind a radio. It may be its own timer."""
+
+    def on_frame(self, frame: bytes) -> None:
+        raise NotImplementedError
+
+    def on_sent(self) -> None:
+        raise NotImplementedError
+
+
+class Radio:
+    """`tx_j` and `rx_j` are the costs of a frame, by its length."""
+
+    def __init__(
+        self, medium: Medium, address: int, battery: Battery, tx_j: list[float], rx_j: list[float]
+    ) -> None:
+        self.medium = medium
+        self.address = address
+        self.battery = battery
+        self._tx_j = tx_j
+        self._rx_j = rx_j
+        self.listener: RadioListener | None = None
+        # The radios that hear this one, with the chance that each misses a frame.
+        self.audience: dict[Radio, float] = {}
+
+    def attach(self, listener: RadioListener | None) -> None:
+        """The board has been switched on, or with None off."""
+        self.listener = listener
+
+    def airtime_us(self, frame_bytes: int) -> int:
+        return self.medium.airtime_us[frame_bytes]
+
+    def send(self, frame: bytes) -> None:
+        self.medium.transmit(self, frame, 0)
+
+    def send_long(self, frame: bytes, preamble_us: int) -> None:
+        self.medium.transmit(self, frame, preamble_us)
+
+    def busy(self) -> bool:
+        return self.medium.is_busy_at(self)
+
+    def doze(self, period_us: int, first_in_us: int) -> None:
+        """Listening is free here, and so is neither stopped nor counted."""
+
+    def listened_us(self) -> int:
+        return 0
+
+    def settle(self) -> None:
+        """Bring the battery up to date. Here it always is."""
+
+    def on_share(self) -> float | None:
+        """The share of the time so far for which the radio has been on, if that is counted."""
+        return None
+
+    def skip(self, spent_j: float, sent_us: int, heard_us: int) -> None:
+        """Pay for frames that fast-forward has skipped."""
+        self.battery.used_j += spent_j
+
+    # The medium calls these at the end of a frame. False means that the frame goes no further.
+
+    def finish_sending(self, sent: Transmission) -> bool:
+        return self.battery.draw(self._tx_j[len(sent.frame)])
+
+    def was_listening(self, sent: Transmission, wanted: bool) -> bool:
+        return wanted
+
+    def finish_receiving(self, sent: Transmission) -> bool:
+        return self.battery.draw(self._rx_j[len(sent.frame)])

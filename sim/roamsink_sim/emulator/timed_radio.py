@@ -1,0 +1,121 @@
+"""A radio under the physical ledger: it pays for every second in each state, and may sleep.
+
+A sleeping radio's samples are not events. Whether one fell within a preamble is worked out when the
+frame ends, and their energy is part of the radio's steady drain.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ..world.ledger import Ledger
+from .battery import Battery
+from .events import Clock
+from .medium import Medium, Transmission
+from .radio import Radio, RadioListener
+
+_SOONEST_CHECK_US = 100_000
+
+
+class TimedRadio(Radio):
+    def __init__(
+        self, medium: Medium, address: int, battery: Battery, ledger: Ledger, clock: Clock
+    ) -> None:
+        super().__init__(medium, address, battery, [], [])
+        self._events = medium.events
+        self._clock = clock
+        self._floor_w, self._tx_w, self._rx_w = ledger.floor_w, ledger.tx_w, ledger.rx_w
+        self._idle_w = ledger.idle_w
+        self._sample_us, self._linger_us = ledger.profile.sample_us, ledger.linger_us
+        self._settled_us = 0
+        self._watched = False
+        # In true time. A period of 0 is a radio that listens all the time.
+        self._period_us = self._first_sample_us = 0.0
+        self._listened_us = 0.0
+        self._awake_until_us = 0
+        # Over all its boots.
+        self._on_us = 0.0
+
+    def attach(self, listener: RadioListener | None) -> None:
+        self.settle()
+        self.listener = listener
+        if listener is None:
+            self._period_us, self._awake_until_us = 0.0, 0
+        elif not self._watched and math.isfinite(self.battery.capacity_j):
+            self._watch()
+
+    def _watch(self) -> None:
+        """Notice a battery that runs out between frames, by looking ever more often."""
+        self._watched = self.listener is not None and self._has_energy()
+        if self._watched:
+            left_j = self.battery.capacity_j - self.battery.used_j
+            wait_us = round(left_j / self._idle_w / 4 * 1e6)
+            self._events.at(self._events.now_us + max(wait_us, _SOONEST_CHECK_US), self._watch)
+
+    def _has_energy(self) -> bool:
+        self.settle()
+        return self.battery.draw(0.0)
+
+    def settle(self) -> None:
+        passed_us, self._settled_us = self._events.now_us - self._settled_us, self._events.now_us
+        if self.listener is None:
+            return
+        self.battery.used_j += passed_us * 1e-6 * self._floor_w
+        self._listen(
+            passed_us * self._sample_us / self._period_us if self._period_us else passed_us
+        )
+
+    def _listen(self, duration_us: float) -> None:
+        self._listened_us += duration_us
+        self._on_us += duration_us
+        self.battery.used_j += duration_us * 1e-6 * self._rx_w
+
+    def _stay_awake(self, from_us: float, until_us: int) -> None:
+        if self._period_us and until_us > self._awake_until_us:
+            self._listen(until_us - max(from_us, self._awake_until_us))
+            self._awake_until_us = until_us
+
+    def on_share(self) -> float | None:
+        self.settle()
+        return self._on_us / max(1, self._events.now_us)
+
+    def skip(self, spent_j: float, sent_us: int, heard_us: int) -> None:
+        self.battery.used_j += spent_j
+        if self._period_us:
+            self._listened_us += heard_us
+            self._on_us += sent_us + heard_us
+
+    def finish_sending(self, sent: Transmission) -> bool:
+        duration_us = sent.end_us - sent.start_us
+        self.battery.used_j += duration_us * 1e-6 * self._tx_w
+        self._on_us += duration_us * bool(self._period_us)
+        self._stay_awake(self._events.now_us, self._events.now_us + self._linger_us)
+        return self._has_energy()
+
+    def was_listening(self, sent: Transmission, wanted: bool) -> bool:
+        """A sample that falls on any frame keeps the radio on to its end."""
+        noticed_us = float(sent.start_us)
+        if self._period_us and self._awake_until_us <= sent.start_us:
+            noticed_us += (self._first_sample_us - sent.start_us) % self._period_us
+        if self.listener is None or noticed_us >= sent.end_us:
+            return False
+        self._stay_awake(noticed_us, sent.end_us)
+        return wanted and noticed_us <= sent.body_us and self._has_energy()
+
+    def finish_receiving(self, sent: Transmission) -> bool:
+        return True
+
+    def busy(self) -> bool:
+        if self._period_us and self._awake_until_us <= self._events.now_us:
+            self._listen(self._sample_us)
+        return super().busy()
+
+    def doze(self, period_us: int, first_in_us: int) -> None:
+        self.settle()
+        self._period_us = period_us / self._clock.rate
+        self._first_sample_us = self._events.now_us + first_in_us / self._clock.rate
+        self._listened_us = 0.0
+
+    def listened_us(self) -> int:
+        self.settle()
+        return int(self._listened_us)

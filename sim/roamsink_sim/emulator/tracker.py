@@ -1,0 +1,80 @@
+"""Follows every reading from its making to its end, by watching what the firmware logs."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from roamsink_fw.core import trace
+
+from ..history import LATENCY_BINS, Deliveries, latency_bin
+from .events import Events
+
+# Origin, the low byte of its boot count, and sequence.
+Reading = tuple[int, int, int]
+
+
+class ReadingTracker:
+    def __init__(self, events: Events) -> None:
+        self._events = events
+        self.generated = 0
+        self.delivered = 0
+        self.delivered_twice = 0
+        self.latency_sum_us = 0
+        self.by_origin: dict[int, Deliveries] = defaultdict(Deliveries)
+        self.latencies = [0] * LATENCY_BINS
+        self._born_us: dict[Reading, int] = {}
+        # A drop is final only at the end: another copy of the reading may still get through.
+        self._drops: dict[Reading, str] = {}
+        self._never_queued = 0
+
+    def made(self, reading: Reading) -> None:
+        self.generated += 1
+        self.by_origin[reading[0]].generated += 1
+        self._born_us[reading] = self._events.now_us
+
+    def got(self, reading: Reading) -> None:
+        born_us = self._born_us.pop(reading, None)
+        if born_us is None:
+            self.delivered_twice += 1
+            return
+        self.delivered += 1
+        latency_us = self._events.now_us - born_us
+        self.latency_sum_us += latency_us
+        self.by_origin[reading[0]].note(self._events.now_us / 1e6, latency_us / 1e6)
+        self.latencies[latency_bin(latency_us / 1e6)] += 1
+        self._drops.pop(reading, None)
+
+    def dropped(self, reading: Reading, reason: str) -> None:
+        if reason == "queue_full":
+            # It has no copy, and a mote that is cut off drops these without end.
+            self._never_queued += self._born_us.pop(reading, None) is not None
+        elif reading in self._born_us:
+            self._drops[reading] = reason
+
+    def settle(self, in_queues: Iterable[Reading]) -> tuple[int, dict[str, int]]:
+        """How many undelivered readings are still queued, and why the others were dropped."""
+        queued = self._born_us.keys() & set(in_queues)
+        gone = self._born_us.keys() - queued
+        drops = Counter(self._drops.get(key, "unexplained") for key in gone)
+        return len(queued), dict(drops + Counter(queue_full=self._never_queued))
+
+
+class Probe(trace.Trace):
+    """A board's trace, tapped. With no `emit`, records are counted and not formatted."""
+
+    def __init__(self, tracker: ReadingTracker, emit: Callable[[bytes], object] | None) -> None:
+        super().__init__(emit or len)
+        self._tracker = tracker
+        self._formats = emit is not None
+
+    def write(self, now_us: int, kind: str, *fields: Any) -> None:
+        if kind == trace.MADE:
+            self._tracker.made((self.address, self.boot & 0xFF, fields[0]))
+        elif kind == trace.GOT:
+            self._tracker.got(fields[:3])
+        elif kind == trace.DROP:
+            self._tracker.dropped(fields[1:4], fields[0])
+        if self._formats:
+            super().write(now_us, kind, *fields)

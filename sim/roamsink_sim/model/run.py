@@ -1,0 +1,228 @@
+"""Runs a lifetime on rates: the firmware's policy decides, and each stay is charged at once."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from roamsink_fw.core import timing
+from roamsink_fw.core.mobility.cycle import Cycle
+from roamsink_fw.core.services import meter
+
+from .. import provision
+from ..history import DRAINS, History, Snapshot, SnapshotSeries, route_rows
+from ..outcome import Outcome
+from ..routings import routing_of
+from ..steering import policy_for
+from ..world import geometry
+from ..world.geometry import Floats, Ints
+from ..world.network import Mission
+from .loads import Routes
+
+if TYPE_CHECKING:
+    from .flow import FlowModel
+
+_DECISIONS_PER_REPORT = 200
+
+
+class ModelRun:
+    def __init__(
+        self, model: FlowModel, mission: Mission, seed: int, end_s: float, record: bool
+    ) -> None:
+        self._model = model
+        self._network = model.network
+        self._config = model.sink_config(mission)
+        self._policy = policy_for(mission, self._config, seed)
+        self._cycle = Cycle(self._config, model.control.timing, self._policy)
+        self._routing = routing_of(mission)
+        self._own_policy = mission.source is not None
+        self._first_draws = dict(vars(self._policy.rng))
+        self._random = random.Random(seed)
+        self._end_s = end_s
+        self._now_s = 0.0
+        self._left_j = model.network.energy_j.astype(float)
+        self._dead: int | None = None
+        self._hops = self._held_s = 0.0
+        self._path: list[tuple[float, int]] = []
+        # The motes whose energy counts for each site that the sink asks about.
+        self._watched: dict[int, Ints] = {}
+        self._site = mission.start
+        self._flooded_s = 0.0
+        self._power_w, self._hops_per_s = np.zeros(len(self._left_j)), 0.0
+        self._routes: Routes | None = None
+        self._snapshots = SnapshotSeries(len(self._left_j)) if record else None
+        self._drains_j = np.zeros((len(DRAINS), len(self._left_j)))
+
+    def drew_nothing(self) -> bool:
+        """Whether every other seed would give this same run."""
+        drew = self._own_policy or self._network.site_energy != "site"
+        return not drew and vars(self._policy.rng) == self._first_draws
+
+    def _over(self) -> bool:
+        return self._dead is not None or self._now_s >= self._end_s
+
+    def _spend(self, drain: int, cost_j: Floats, duration_s: float = 0.0) -> float:
+        """Spend evenly over `duration_s`. Returns the share of it that passed before the end."""
+        if self._over():
+            return 0.0
+        share = min(1.0, (self._end_s - self._now_s) / duration_s) if duration_s else 1.0
+        need = cost_j / self._left_j
+        weakest = int(need.argmax())
+        if need[weakest] * share >= 1:
+            share, self._dead = float(1 / need[weakest]), weakest
+        then_s = min(self._now_s + duration_s * share, self._end_s)
+        if self._snapshots is not None:
+            self._drains_j[drain] += cost_j * share
+            while (next_s := self._snapshots.next_s(then_s)) < then_s:
+                spent_j = cost_j * (next_s - self._now_s) / duration_s
+                self._snapshots.add(self._snapshot(next_s, spent_j))
+        self._left_j -= cost_j * share
+        self._now_s = then_s
+        return share
+
+    def _snapshot(self, time_s: float, more_j: Floats | float = 0.0) -> Snapshot:
+        network, field = self._network, self._network.field
+        routes = self._routes
+        assert routes is not None
+        links = field.sender[routes.links], field.receiver[routes.links]
+        rows = route_rows(*links, field.around[self._site])
+        return Snapshot(time_s, network.energy_j - self._left_j + more_j, rows)
+
+    def _history(self) -> History | None:
+        if self._snapshots is None:
+            return None
+        drains_j = self._drains_j.copy()
+        drains_j[-1] = self._network.costs.idle_w * self._now_s
+        drains_j[meter.DATA] -= drains_j[-1]
+        return History(self._snapshots.ending_with(self._snapshot(self._now_s)), drains_j.T.clip(0))
+
+    def _collect(self, duration_s: float, upkeep_j: Floats | float = 0.0) -> None:
+        """Deliver `duration_s` of everyone's readings along the present routes."""
+        cost_j = self._power_w * duration_s + upkeep_j
+        share = self._spend(meter.DATA, cost_j, duration_s)
+        self._hops += share * duration_s * self._hops_per_s
+        if self._snapshots is not None:
+            self._drains_j[meter.DATA] -= share * upkeep_j
+            self._drains_j[meter.UPKEEP] += share * upkeep_j
+
+    def _wait(self, duration_s: float) -> None:
+        control, since_s = self._model.control, max(0.0, self._now_s - self._flooded_s)
+        upkeep_j = control.trickle_j(since_s + duration_s, self._routing.trickle_skip)
+        upkeep_j -= control.trickle_j(since_s, self._routing.trickle_skip)
+        if self._network.report_meters:
+            period_s = provision.meter_period_s(self._network)
+            reports = (since_s + duration_s) // period_s - since_s // period_s
+            upkeep_j += reports * self._model.report_j(self._site)
+        self._collect(duration_s, upkeep_j)
+
+    def _stay(self, stay_us: int | None) -> None:
+        """None is to the end."""
+        refresh_us = self._config.refresh_us
+        while not self._over() and (wait_us := self._routing.next_flood_us(refresh_us, stay_us)):
+            self._wait(wait_us / 1e6)
+            self._flood()
+            stay_us = stay_us and stay_us - wait_us
+        if stay_us is not None:
+            self._wait(stay_us / 1e6)
+        elif not self._over():
+            ample_s = 2 / float((self._power_w / self._left_j).max())
+            self._wait(min(ample_s, self._end_s - self._now_s))
+
+    def _flood(self, away_s: float = 0.0) -> None:
+        """The sink announces that it is here, after `away_s` during which packets were held."""
+        if self._over():
+            return
+        model, site = self._model, self._site
+        self._routes, self._power_w = model.traffic(self._routing, site, self._left_j)
+        self._hops_per_s = float(self._routes.loads.sum())
+        self._collect(away_s)
+        self._flooded_s = self._now_s
+        self._spend(meter.ROUTE, self._routing.flood_copies * model.flood_j[:, site])
+        if self._network.report_meters:
+            self._spend(meter.UPKEEP, (2 if away_s else 1) * model.report_j(site))
+        if self._policy.needs_energy:
+            self._spend(meter.SENTINEL, model.sentinel_j(site)[0])
+            field = self._network.field
+            self._watched = {other: self._watch(other) for other in field.adjacent(site)}
+            self._watched[site] = field.around[site]
+
+    def _watch(self, site: int) -> Ints:
+        field = self._network.field
+        around = field.around[site]
+        if self._network.site_energy == "site":
+            return around
+        hops = field.hops[self._site, around]
+        sentinel = self._random.choice(around[hops == hops.min()].tolist())
+        return np.array([sentinel, *geometry.neighbours(field.links, sentinel)])
+
+    def _survey(self) -> dict[int, int]:
+        self._spend(meter.SENTINEL, self._model.sentinel_j(self._site)[1])
+        left_uj = (self._left_j * 1e6).round().astype(np.int64)
+        return {site: int(left_uj[motes].min()) for site, motes in self._watched.items()}
+
+    def _move(self, target: int) -> None:
+        times = self._model.control.timing
+        self._spend(meter.ROUTE, timing.DEPARTURE_COPIES * self._model.flood_j[:, self._site])
+        away_s = times.departure_us / 1e6 + self._network.travel_s(self._site, target)
+        self._held_s += (away_s + times.settle_us / 1e6) ** 2 / 2
+        self._site = target
+        self._flood(away_s)
+        if not self._over():
+            self._path.append((self._now_s, target))
+
+    def _now_us(self) -> int:
+        return round(self._now_s * 1e6)
+
+    def _decide(self) -> None:
+        network, site, cost = self._network, self._site, {}
+        energy_uj = self._survey() if self._policy.needs_energy else {}
+        if self._over():
+            return
+        if self._policy.needs_costs:
+            sites = [*network.field.adjacent(site), site]
+            cost = self._routing.site_costs(network, self._model.kernel, sites, self._left_j)
+        since_flood_us = round((self._now_s - self._flooded_s) * 1e6)
+        if (target := self._cycle.decide(self._now_us(), site, energy_uj, cost)) != site:
+            self._move(target)
+            self._cycle.on_goal_reached()
+        elif self._routing.is_stale(self._config.refresh_us, since_flood_us):
+            self._flood()
+
+    def to_end(self, progress: Callable[[float, float], None] | None) -> Outcome:
+        network = self._network
+        self._path.append((0.0, self._site))
+        self._flood()
+        decisions = 0
+        while not self._over():
+            self._stay(self._cycle.stay_us(self._now_us(), self._site))
+            self._decide()
+            decisions += 1
+            if progress is not None and not decisions % _DECISIONS_PER_REPORT:
+                progress(self._now_s, float(1 - (self._left_j / network.energy_j).min()))
+        return self._outcome()
+
+    def _outcome(self) -> Outcome:
+        model, network, dead = self._model, self._network, self._dead
+        made = float(network.packets_per_s.sum()) * self._now_s
+        latency_s = None
+        if made:
+            latency_s = self._hops / made * model.hop_s + self._held_s / self._now_s
+            # The last hop ends before its ACK, and does not wait for the sink to wake.
+            latency_s -= model.ack_s + network.wake_s / 2
+        return Outcome(
+            lifetime_s=None if dead is None else self._now_s,
+            duration_s=self._now_s,
+            first_dead=None if dead is None else network.field.motes.ids[dead],
+            latency_s=latency_s,
+            generated=round(made),
+            delivered=round(made),
+            queued=0,
+            drops={},
+            hops=round(self._hops),
+            used_j=network.energy_j - self._left_j,
+            path=self._path,
+            history=self._history(),
+        )

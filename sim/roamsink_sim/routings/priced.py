@@ -1,0 +1,47 @@
+"""Priced routing on rates, for a sink that knows every link and price."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from roamsink_fw.core.routing import prices
+
+from ..model.kernel import Reference
+from ..model.loads import Routes
+from ..world.geometry import Floats
+from ..world.network import Network
+from .base import RoutingKind
+
+
+def _prices(network: Network, left_j: Floats) -> Floats:
+    """The firmware's, in floating point and with the dearest at 1."""
+    levels = np.maximum(left_j, 0) / network.energy_j * prices.LEVELS
+    cheapness = prices.cheapness(levels, network.energy_j)
+    # A price too small to change a sum would let two motes choose each other.
+    found: Floats = np.maximum(cheapness.min() / cheapness, 1e-10)
+    return found
+
+
+class Priced(RoutingKind):
+    name = "priced"
+    header_bytes = prices.HEADER_BYTES
+    flood_copies = prices.FLOOD_COPIES
+    trickle_skip = prices.TRICKLE_SKIP
+    follows_energy = True
+    costs_sites = True
+    rough_gain = 1.8
+
+    def routes(self, network: Network, kernel: Reference, place: int, left_j: Floats) -> Routes:
+        return kernel.priced_routes(_prices(network, left_j), place, network.packets_per_s)
+
+    def site_costs(
+        self, network: Network, kernel: Reference, sites: list[int], left_j: Floats
+    ) -> dict[int, int]:
+        costs = kernel.priced_costs(_prices(network, left_j), sites, network.packets_per_s)
+        return dict(zip(sites, (costs / costs.max() * 1e9).astype(int).tolist(), strict=True))
+
+    def next_flood_us(self, refresh_us: int, stay_left_us: int | None) -> int | None:
+        return prices.next_flood_us(refresh_us, stay_left_us)
+
+    def is_stale(self, refresh_us: int, since_flood_us: int) -> bool:
+        return prices.are_stale(refresh_us, since_flood_us)

@@ -1,0 +1,1 @@
+"""What both engines share: the field, its links, travel, batteries and hardware."""

@@ -1,0 +1,101 @@
+"""A field together with its traffic, batteries, radio and sink: the input of both engines."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from .faults import NO_FAULTS, Faults
+from .field import Field
+from .geometry import Floats
+from .ledger import Ledger
+from .profiles import Profile
+from .wisemac_ledger import WiseMacLedger
+
+
+def default_queue_packets(payload_bytes: int) -> int:
+    """As many as take about 4 kB of a mote's heap."""
+    return max(4, 4_096 // (payload_bytes + 128))
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """A user's class, named as "file.py:Class". `source` is the file's text, or the class."""
+
+    name: str
+    source: str | type
+
+    @property
+    def file(self) -> str:
+        return self.name.rpartition(":")[0] or self.name
+
+    @property
+    def class_name(self) -> str:
+        return self.name.rpartition(":")[2]
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    field: Field
+    profile: Profile
+    # One value per mote.
+    energy_j: Floats
+    rate_bps: Floats
+    payload_bytes: int
+    t_min_s: float
+    speed_mps: float
+    # The chance that a link drops a frame.
+    loss: float = 0.0
+    queue_packets: int = 32
+    # GMRE's reading of a site's energy: the motes in range of the "site", or of its "sentinel".
+    site_energy: str = "site"
+    # Whether motes send their meter records to the sink, for fields where only it has a cable.
+    report_meters: bool = False
+    # How long the sink waits for word of its arrival; None for a limit that suits the field.
+    move_limit_s: float | None = None
+    # Whether frames carry a counter and a tag under a network key.
+    authenticate: bool = False
+    ledger: str = "paper"
+    # How often a sleeping radio samples the air; 0 if radios never sleep.
+    wake_s: float = 0.0
+    faults: Faults = NO_FAULTS
+    # A user's MAC, in place of the built-in one that `wake_s` implies.
+    mac: Plugin | None = None
+    # New values for the policy's class attributes.
+    policy_parameters: Mapping[str, float | str] = dataclasses.field(default_factory=dict)
+
+    @cached_property
+    def energy_model(self) -> Ledger:
+        """What time and frames are expected to cost, under the built-in MAC."""
+        physical, pdr = self.ledger == "physical", self.field.pdr
+        typical = float(pdr.mean()) if len(pdr) else 1.0
+        kind = WiseMacLedger if self.wake_s else Ledger
+        return kind(self.profile, physical, self.wake_s, self.authenticate, self.loss, typical)
+
+    @property
+    def costs(self) -> Ledger:
+        """The released name of `energy_model`."""
+        return self.energy_model
+
+    @cached_property
+    def packets_per_s(self) -> Floats:
+        return self.rate_bps / (8 * self.payload_bytes)
+
+    def travel_s(self, place: int, other: int) -> float:
+        return self.field.distance_m(place, other) / self.speed_mps
+
+
+@dataclass(frozen=True)
+class Mission:
+    """What the sink is told to do, and how motes route."""
+
+    policy: str
+    start: int
+    # (site, stay in seconds), for the policies that follow a plan or a tour.
+    plan: tuple[tuple[int, float], ...] = ()
+    routing: str = "uniform"
+    # For a user's policy and a user's routing: as a Plugin's `source`. None for a built-in one.
+    source: str | type | None = None
+    routing_source: str | type | None = None
