@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 
 class Context:
-    """The node's address and tools. It leads to no layer, so none can reach another through it."""
+    """The node's address, radio, meter and other tools, which every layer is handed.
+
+    It holds no layers, so one layer cannot reach another through it.
+    """
 
     def __init__(
         self,
@@ -65,17 +68,17 @@ class Layer:
         self.ready_us = NEVER
 
     def on_timer(self, now_us: int) -> None:
-        """`due_us` has come."""
+        """Called once the time has reached `due_us`."""
 
     def on_frame(self, now_us: int, frame: "Frame") -> int:
         """Take a frame of a kind that this layer handles. Returns the status for its ACK."""
         return frames.ACCEPTED
 
     def on_epoch(self, now_us: int) -> None:
-        """The sink has arrived, left or flooded anew."""
+        """Called when the sink has arrived, has left or has flooded again."""
 
     def on_route(self, now_us: int) -> None:
-        """The mote has found a new way to the sink."""
+        """Called when the mote has found a new route to the sink."""
 
     def start(self, now_us: int) -> None:
         """Submit a frame to the MAC, or move `ready_us` into the future."""
@@ -85,4 +88,4 @@ class Layer:
         return b""
 
     def finished(self, now_us: int, dst: int, status: int, epoch_low: int, metric: int) -> None:
-        """How the submitted frame fared, with the epoch and metric of its ACK if there was one."""
+        """Called with the result of the submitted frame, and its ACK's epoch and metric if any."""

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .mac.base import Mac
     from .routing.state import SinkState
 
-# A stranger must not be able to fill the log.
+# Frames that fail authentication are logged only this often, so that they cannot fill the log.
 _UNVERIFIED_EVERY_US = const(60_000_000)
 
 
@@ -123,5 +123,8 @@ class Node:
         return mac.due_us if mac.due_us < self._timer_us else self._timer_us
 
     def _renew_credit(self, now_us: int) -> None:
-        """The meter has counted the airtime that it was allowed. Only a mote needs to act."""
+        """Called when frames have used up the meter's credit.
+
+        A mote overrides it, to save its meter.
+        """
         self.meter.credit_us = 1 << 29

@@ -8,14 +8,16 @@ if TYPE_CHECKING:
 
 # In place of a site in a host's `at` line: the host cannot say, and asks the sink.
 WHICH_SITE = 0xFFFE
-# The last word of a `go` record whose leg is no policy's choice, and so may exceed d_max.
+# A `go` record ends in this word if the sink is going to its first site, or back to where it
+# belongs. No policy chose that leg, so it may exceed d_max.
 ANY_LENGTH = "far"
 
 
 def unasked_number(field: str) -> int:
-    """What an `at` line that ends no move has in place of a departure's epoch.
+    """The number that an `at` line carries between moves, in place of a departure's epoch.
 
-    It is above every epoch, and names the field, since site numbers mean nothing on another.
+    It is above every epoch. It includes the field's fingerprint, since a site's number means
+    nothing on another field.
     """
     return (1 << 32) + int(field, 16)
 
@@ -36,13 +38,14 @@ class SinkConfig(Config):
         self.positions_m: list[list[float]] = values.get("positions_m", [])
         self.plan: list[tuple[int, int]] = [(site, stay_us) for site, stay_us in values["plan"]]
         self.poll_mode: int = values["poll_mode"]
-        # Per site: motes around it, the hops by which a poll must stray to reach them all, and the
-        # adjacent sites as a bit mask.
+        # Per site: how many motes are in its range, how many relays in a row a poll needs from
+        # outside that range, and the adjacent sites as a bit mask.
         self.sites: dict[int, tuple[int, int, int]] = {
             site: (expected, detour, int(mask, 16))
             for site, expected, detour, mask in values["sites"]
         }
-        # The sink asks about its own site again and again.
+        # The last result of `adjacent`, kept because the sink asks about its own site again and
+        # again.
         self._adjacent_to = -1
         self._adjacent: list[int] = []
 

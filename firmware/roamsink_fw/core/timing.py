@@ -13,8 +13,9 @@ if TYPE_CHECKING:
 # 36,000 years, and still a machine word on a 64-bit host.
 NEVER = 1 << 60
 
-# (least wait, random spread) in slots before each copy of a flood. The first is brisk and keeps
-# roughly to breadth-first order; later ones are spread thin so that hidden neighbours miss them.
+# (least wait, random spread) in slots before each copy of a flood. The first copy goes soon, so
+# that the flood spreads roughly hop by hop. Later copies are spread widely, so that they rarely
+# collide with those of neighbours that the mote cannot hear.
 FLOOD_COPIES = ((32, 32), (128, 256), (128, 1024))
 ARRIVAL_COPIES = 3
 DEPARTURE_COPIES = 2
@@ -41,7 +42,8 @@ class Timing:
         self.packet_us = data_us + self.ack_wait_us + wake_us // 2
         self.departure_us = self._flood_us(DEPARTURE_COPIES) + 2 * self.packet_us
         self.arrival_us = self._flood_us(ARRIVAL_COPIES)
-        # Held packets wait for the second copy, by when nearly all parents are known.
+        # Packets that were held during a move wait for the flood's second copy. By then a mote has
+        # heard nearly all its parents.
         self.settle_us = self._flood_us(2)
         self.trickle_min_us = max(TRICKLE_MIN_US, self.arrival_us)
         self.trickle_max_us = self.trickle_min_us << TRICKLE_DOUBLINGS

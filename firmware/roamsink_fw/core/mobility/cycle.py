@@ -25,12 +25,13 @@ class Cycle:
         self._timing = timing
         self._policy = policy
         self.moves = moves
-        # Whether the next stay is as short as may be, because the policy has not had its way.
+        # True if the sink is not where the policy wanted it. The next stay is then the shortest
+        # allowed.
         self.hurried = False
         self._decisions = 0
         self._goal = -1
         self._tries = 0
-        # Per shunned site, the decision that frees it.
+        # For each site that could not be reached, the decision from which it may be chosen again.
         self._shunned: dict[int, int] = {}
 
     def _shuns(self, site: int) -> bool:

@@ -88,7 +88,7 @@ class Pilot(Layer):
 
     def on_epoch(self, now_us: int) -> None:
         if self._phase == _SURVEYING:
-            # The routing has had to begin again, and the survey is lost.
+            # A new epoch has cancelled the survey, so begin the stay again.
             self._stay(now_us)
 
     def on_moving(self, departure: int) -> None:
@@ -100,7 +100,7 @@ class Pilot(Layer):
     def on_arrived(self, now_us: int, departure: int, site: int) -> None:
         saved, state = self._saved, self._state
         if departure == unasked_number(self._config.field):
-            # During a move only its own `at` counts.
+            # An `at` that names no departure counts only between moves.
             heeded = self._phase in (_STAYING, _SURVEYING)
         else:
             heeded = departure == saved.get("departure") and self._phase != _LEAVING
@@ -115,7 +115,7 @@ class Pilot(Layer):
         # The host asks, or has missed the first answer.
         self.context.trace.write(now_us, trace.ARRIVE, state.epoch, state.site)
         if asking and "wanted" in saved:
-            # Someone is there to take it, so it need not wait.
+            # A host is listening, so ask at once to be taken to the wanted site.
             self.due_us = now_us
 
     def _is_astray(self) -> bool:
@@ -134,7 +134,7 @@ class Pilot(Layer):
 
     def _end_move(self, now_us: int, site: int) -> None:
         saved = self._saved
-        # The policy's goal may be reached even after the sink has asked to go back.
+        # The vehicle may report the policy's goal late, after the sink has asked to go back.
         succeeded = site == saved.get("goal")
         if succeeded:
             self._cycle.on_goal_reached()

@@ -36,12 +36,13 @@ class Policy:
 
     # Whether the sink must survey sites, and so fill `energy_uj`, before each decision.
     needs_energy = False
-    # Whether it must fill `cost`. That takes a routing which can cost sites.
+    # Whether the sink must fill `cost`. That needs a routing which can work out a site's cost.
     needs_costs = False
 
     def __init__(self, config: "SinkConfig", rng: "Rng") -> None:
         self.config = config
-        # Apart from the MAC's, so that a seed gives the same draws in both engines.
+        # The policy has a generator of its own, so that a seed gives the same draws in both
+        # engines.
         self.rng = rng
         for name, value in config.parameters.items():
             if hasattr(self, name):
@@ -72,7 +73,7 @@ class Gmre(Policy):
     """Greedy maximum residual energy: to the richest adjacent site, if it beats the present one."""
 
     needs_energy = True
-    # By how much it must beat it. The paper has no margin.
+    # By how much an adjacent site's energy must exceed the present one's. The paper has no margin.
     margin_percent = 0.0
 
     def next_site(self, situation: Situation) -> int:
@@ -115,7 +116,7 @@ class Price(Policy):
     needs_costs = True
 
     def stay_us(self, situation: Situation) -> "int | None":
-        # Deciding before prices have moved would only pay for more floods.
+        # Wait until prices have changed. Deciding sooner would only cost more floods.
         return self.config.refresh_us
 
     def next_site(self, situation: Situation) -> int:

@@ -19,10 +19,11 @@ if TYPE_CHECKING:
     from ..mac.base import Mac
     from .state import SinkState
 
-# A mote with no route asks at least this often, in shortest Trickle intervals.
+# A mote with no route sends a beacon at least once in this many shortest Trickle intervals.
 _ORPHAN_INTERVALS = const(16)
 _REPAIR_SPREAD_SLOTS = const(128)
-# Nobody can tell that a child has missed one of its parents, so no mote stays silent for good.
+# A mote may have missed one of its parents, and nobody can tell. So every mote sends a beacon after
+# it has been suppressed this many times running.
 _MAX_SUPPRESSED = const(3)
 
 
@@ -57,7 +58,7 @@ class Announcer(Layer):
         self.ready_us = at_us
 
     def repair(self, now_us: int) -> None:
-        """Speak soon: a neighbour is behind, or this node needs to hear from its neighbours."""
+        """Send a beacon soon, because a neighbour is out of date or this node needs a route."""
         if self._copies or self._urgent:
             return
         self._urgent = True

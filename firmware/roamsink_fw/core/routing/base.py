@@ -21,7 +21,7 @@ class Router(Layer):
         self.mac = mac
         self.state = SinkState()
         self.announcer = Announcer(context, self.state, mac)
-        # A routing with frames of its own adds a spare kind to the one, and itself to the other.
+        # A routing with frames of its own adds a spare kind to `kinds`, and itself to `senders`.
         self.kinds: tuple[int, ...] = (frames.FLOOD, frames.REPAIR)
         self.senders: list[Layer] = [self.announcer]
         # The layers that hear of new epochs and routes.
@@ -42,7 +42,7 @@ class Routing(Router):
     Most routings need only extend `Gradient`, which does that for any metric.
     """
 
-    # If not, a mote loads the code for sentinels only once a sink asks for them, to spare heap.
+    # If False, a mote loads the code for sentinels only once a sink asks for them, to spare heap.
     loads_sentinel_at_boot = True
 
     def __init__(self, context: "Context", config: "MoteConfig", mac: "Mac") -> None:
@@ -51,23 +51,26 @@ class Routing(Router):
         self.parents: list[int] = []
 
     def next_hop(self) -> int:
-        """Asked for each packet, and only while there are parents."""
+        """The parent to send to. It is called for each packet, and only while there are parents."""
         return self.context.rng.choice(self.parents)
 
     def admits(self, now_us: int, packet: "Frame") -> bool:
-        """Whether to relay a neighbour's packet. One that is not going downhill may be looping."""
+        """Whether to relay a neighbour's packet.
+
+        If the sender's metric is no higher than ours, the packet may be in a loop.
+        """
         if packet.epoch_low == self.state.epoch & 0xFF and packet.metric > self.state.metric:
             return True
         self.announcer.repair(now_us)
         return False
 
     def on_result(self, now_us: int, parent: int, status: int, epoch_low: int, metric: int) -> None:
-        """Learn from how a frame fared that was sent to `next_hop`."""
+        """Called with the result of each frame that was sent to `next_hop`."""
 
     def header(self, now_us: int) -> bytes:
         """Bytes for the sink's `Root`, which travel in front of each of this mote's readings."""
         return b""
 
     def has_news(self, now_us: int) -> bool:
-        """Asked in each new epoch: whether to send a `header` on its own."""
+        """Whether to send a `header` without a reading. It is called in each new epoch."""
         return False

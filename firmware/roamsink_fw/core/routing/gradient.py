@@ -22,7 +22,7 @@ MAX_PARENTS = 32
 _MAX_SHUNNED = const(8)
 # Frames in a row, each with all its retries, that a parent may leave unanswered.
 _MAX_STRIKES = const(2)
-# How long it is then ignored, in shortest Trickle intervals.
+# How long such a parent is then ignored, in shortest Trickle intervals.
 _SHUN_INTERVALS = const(4)
 
 
@@ -31,15 +31,16 @@ class Gradient(Routing):
 
     def __init__(self, context: "Context", config: "MoteConfig", mac: "Mac") -> None:
         super().__init__(context, config, mac)
-        # A neighbour this far out is no parent. Motes that are cut off would count up for ever.
+        # A neighbour with this metric or more is never a parent. Without a limit, motes that are
+        # cut off would take each other as parents and raise their metrics for ever.
         self.metric_limit = config.hop_limit
         self._parent_metric = frames.NO_ROUTE
         self._strikes: dict[int, int] = {}
-        # (neighbour, until when): it does not hear us, so its beacons prove nothing.
+        # (neighbour, until when). These neighbours do not hear us, so their beacons are ignored.
         self._shunned: list[tuple[int, int]] = []
 
     def metric_through(self, parent_metric: int) -> int:
-        """This mote's metric behind such a parent. It must be higher, and below NO_ROUTE."""
+        """This mote's metric, given its parent's. It must be higher, and below NO_ROUTE."""
         raise NotImplementedError
 
     def is_behind(self, metric: int) -> bool:
@@ -80,7 +81,7 @@ class Gradient(Routing):
         if self._strikes:
             self._strikes.pop(parent, 0)
         if epoch_low != self.state.epoch & 0xFF:
-            # One of us is behind. Beacons carry the whole epoch and will settle which.
+            # One of us has an old epoch. Beacons carry the whole epoch, and will show which.
             self.announcer.repair(now_us)
         elif metric != self._parent_metric and parent in self.parents:
             self._on_metric(now_us, parent, metric)

@@ -19,13 +19,16 @@ class SinkState:
         self.epoch = 0
         self.site = frames.NO_SITE
         self.flags = 0
-        # This node's distance from the sink. What it measures is the routing's own affair. Other
-        # layers know only that it falls at every hop of a sound route.
+        # This node's distance from the sink, in the routing's own measure, such as hops. Other
+        # layers rely only on its falling at every hop towards the sink.
         self.metric = frames.NO_ROUTE
 
     def here(self) -> bool:
         return bool(self.flags & frames.HERE)
 
     def orphaned(self) -> bool:
-        """With no route, even while the sink is away: its arrival may have been missed."""
+        """Whether the node has no route.
+
+        That is also so while the sink is away, since the node may have missed its arrival.
+        """
         return self.metric == frames.NO_ROUTE

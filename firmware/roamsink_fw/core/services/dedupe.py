@@ -1,8 +1,8 @@
 """Lets the sink log each reading once, although copies may come by different paths.
 
 Per origin it keeps the highest sequence seen and a bit mask of those just below. It does so for the
-origin's last two boots, since readings from before a reboot may still be on their way.
-One from an earlier boot still is refused, if it was made before that boot was forgotten.
+origin's last two boots, since readings from before a reboot may still be on their way. A reading
+from an even earlier boot is refused, if it was made before the sink forgot that boot.
 
 A board that was wiped or replaced may use a boot and sequence again. Its readings are told from
 copies by their age: a copy is never younger than the newest reading that came from that origin.
@@ -27,9 +27,10 @@ def age_error_s(age_s: int) -> int:
 class Dedupe:
     def __init__(self, max_origins: int) -> None:
         self._max_origins = max_origins
-        # [boot, highest sequence, mask of those not seen], the same for the boot before, the second
-        # at which a boot was last forgotten, and that by which the newest reading had been made.
-        # The mask is of the missing ones so that it is usually 0, which takes no heap.
+        # By origin, eight numbers. 0 to 2: the latest boot, its highest sequence, and a mask of the
+        # sequences below that have not come. 3 to 5: the same for the boot before. 6: the second at
+        # which a boot was last forgotten. 7: the second by which the newest reading had been made.
+        # The mask marks missing readings, so that it is usually 0 and takes no heap.
         self._origins: dict[int, list[int]] = {}
 
     def admit(self, origin: int, boot: int, sequence: int, now_s: int = 0, age_s: int = 0) -> str:

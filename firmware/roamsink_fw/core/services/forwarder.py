@@ -36,7 +36,8 @@ class Forwarder(Layer):
         self._routing = routing
         self._timing = context.timing
         self._recent = Recent()
-        # The rest of the queue is kept for the mote's own readings, which cannot be pushed back.
+        # Relayed packets may fill only part of the queue. A neighbour can keep a packet that is
+        # refused, but the mote's own readings have nowhere else to wait.
         self._relay_limit = config.queue_packets - config.queue_packets // 4
         # (born_us, origin, boot and sequence, hops travelled, payload, frame kind)
         self.queue: list[tuple[int, int, int, int, bytes, int]] = []
@@ -59,7 +60,8 @@ class Forwarder(Layer):
 
     def on_frame(self, now_us: int, frame: "Frame") -> int:
         kind, origin, number, hops = frame.kind, frame.origin, frame.number, frame.hops
-        # The hops tell a retransmission from a packet that a move has sent back this way.
+        # The key includes the hops, because a packet may pass here again after the sink has moved.
+        # It has then made more hops, while a retransmission has not.
         key = (origin << 12 | hops << 4 | kind) << 32 | number
         if key in self._recent.keys:
             return frames.ACCEPTED
@@ -114,7 +116,8 @@ class Forwarder(Layer):
             self._refusals = 0
             self.ready_us = NEVER
             if self.queue:
-                # The packet just sent needs two more hops to get out of the way.
+                # Let the last packet travel two more hops, so that the next does not collide with
+                # it.
                 self._pause(now_us + 2 * packet_us, packet_us)
         else:
             self._refusals = min(self._refusals + 1, _MAX_REFUSAL_DOUBLINGS)

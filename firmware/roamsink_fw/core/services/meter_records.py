@@ -41,7 +41,7 @@ class MeterLog(Layer):
         self.write(now_us, trace.NEW_EPOCH)
 
     def write(self, now_us: int, marks: int = 0) -> None:
-        """Log the meter's running totals, with the sink state that holds from now on."""
+        """Log the meter's running totals, with the sink's present epoch and site."""
         context, state, meter = self.context, self._state, self.context.meter
         # This brings the time spent listening up to date.
         meter.used_uj(now_us)
@@ -59,11 +59,12 @@ class MeterLog(Layer):
 
 
 class MeterBackup(Layer):
-    """Saves the spent energy ahead of the truth, so that a reboot never refills the battery.
+    """Saves a little more than the energy spent, so that a reboot never refills the battery.
 
-    Each save adds one step to what has been spent, and the next comes when less than half of that
-    step is left. So the meter must be looked at before half a step has gone. That half is split in
-    three: for frames, for idling, and for an exchange that has already begun.
+    A step is about 1/256 of the battery. Each save writes what has been spent plus one step, and
+    the next is due when less than half a step of that margin is left. So the meter must be checked
+    before another half step is spent. Between checks, frames may use a sixth of a step and idling
+    another sixth. The last sixth is for an exchange of frames that has already begun.
     """
 
     def __init__(self, context: "Context", config: "MoteConfig") -> None:

@@ -1,4 +1,4 @@
-"""The way in and the way out for sentinel frames, which travel down as well as up."""
+"""Queues and receives sentinel frames, which travel away from the sink as well as towards it."""
 
 from struct import pack
 
@@ -46,7 +46,7 @@ class Outbox(Layer):
         self.on_query_lost: Callable[[int, tuple[int, ...]], None] | None = None
 
     def has_room(self) -> bool:
-        """Whether there is room for what one frame can cause: at most two more."""
+        """Whether two more frames fit. One received frame causes no more than that."""
         return len(self._letters) + 2 <= SIZE
 
     def post(
@@ -59,7 +59,7 @@ class Outbox(Layer):
         self._refresh()
 
     def on_epoch(self, now_us: int) -> None:
-        """Forget all: these frames mean nothing in another epoch."""
+        """Empty the queue, since these frames mean nothing in another epoch."""
         self._letters = []
         self._refresh()
 

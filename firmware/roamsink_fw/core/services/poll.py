@@ -92,7 +92,7 @@ class Asker(Layer):
 class _HeardPoll:
     def __init__(self, frame: "Frame") -> None:
         self.asker, self.nonce, self.came_from = frame.asker, frame.nonce, frame.src
-        # The most detour that was left in a copy which this mote has sent.
+        # The highest `detour_left` with which this mote has repeated the poll.
         self.passed_on = -1
 
 

@@ -27,7 +27,7 @@ MAX_ROUTES = 256
 
 
 class Sentinel(Layer):
-    """Its timer sends the next offer."""
+    """Offers this mote as a sentinel and relays others' frames. Its timer sends the next offer."""
 
     def __init__(
         self, context: "Context", config: "MoteConfig", state: "SinkState", outbox: "Outbox"

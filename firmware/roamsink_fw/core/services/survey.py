@@ -31,7 +31,7 @@ _HOP_PACKETS = const(16)
 
 
 class Survey(Layer):
-    """Its timer gives up on the query that is out."""
+    """Runs a survey. Its timer fires when a query has gone unanswered for too long."""
 
     def __init__(
         self, context: "Context", config: "SinkConfig", state: "SinkState", outbox: "Outbox"
@@ -133,7 +133,8 @@ class Survey(Layer):
     ) -> None:
         self.context.trace.write(now_us, trace.ENERGY, site, residual_uj, weakest, heard, expected)
         if heard < expected and self._last_uj.get(site, residual_uj) < residual_uj:
-            # The weakest mote may be the one that went unheard, and it has not been refilled.
+            # Not every mote answered, and the least energy seems to have risen. Batteries do not
+            # refill, so the weakest mote was missed: keep the last value.
             residual_uj, weakest = self._last_uj[site], -1 - site
         self._last_uj[site] = residual_uj
         self._found[site] = (residual_uj, weakest)
@@ -142,7 +143,8 @@ class Survey(Layer):
         if heard:
             site = self._state.site
             self._note(now_us, site, residual_uj, weakest, heard, self._expected_here())
-        # Sites that share their weakest mote tie, although it spent a little between their polls.
+        # Sites that have the same weakest mote must tie. That mote spends a little between their
+        # polls, so all of them get its lowest value.
         least_uj: dict[int, int] = {}
         for value_uj, mote in self._found.values():
             least_uj[mote] = min(value_uj, least_uj.get(mote, value_uj))

@@ -33,16 +33,16 @@ SPARE_KINDS = (12, 13, 14, 15)
 PACKET_KINDS = (DATA, REPORT, NEWS)
 SENTINEL_KINDS = (OFFER, QUERY, POLL, ANSWER, REPLY)
 KIND_MASK = 0x0F
-# In the first byte of a frame that ends in a counter and a tag.
+# This bit of the first byte is set in a frame that ends in a counter and a tag.
 KEYED = 0x10
 
 # What an ACK says. The last two never go on the air.
 ACCEPTED = 0
 FULL = 1
 STALE = 2
-# To a sender: no ACK came. From a handler: send none.
+# A sender gets this when no ACK came. A handler returns it so that no ACK is sent.
 NO_ACK = 3
-# From the authenticator: the frame is for the layers above, which will say.
+# The authenticator returns this to let the frame's handler choose the status.
 PASS_ON = 4
 
 # Flags of a FLOOD or REPAIR beacon.
@@ -120,7 +120,7 @@ def decode(frame: bytes) -> "tuple[int, ...] | None":
 
 
 def destination(frame: bytes) -> int:
-    """Read without checking the frame, as a radio's address filter would. So is `source`."""
+    """Read the destination without checking the frame, as a radio's address filter would."""
     return frame[2] | frame[3] << 8
 
 
