@@ -4,7 +4,6 @@ import numpy as np
 
 from roamsink.traces.records import parse
 from roamsink_fw.core.mac import authentication
-from roamsink_fw.core.wire import frames
 from roamsink_sim.emulator import Emulation
 from roamsink_sim.world import geometry
 from roamsink_sim.world.field import Field
@@ -66,9 +65,7 @@ class Watched(Emulation):
 
     def sent(self, kind, after_s=0):
         return [
-            fields
-            for now_us, fields in self.air
-            if fields[0] & frames.KIND_MASK == kind and now_us >= after_s * 1e6
+            frame for now_us, frame in self.air if frame.kind == kind and now_us >= after_s * 1e6
         ]
 
     def deafen(self, listener, speaker, loss=1.0):
@@ -76,8 +73,8 @@ class Watched(Emulation):
         radios = self.medium.radios
         radios[speaker].audience[radios[listener]] = loss
 
-    def ranks(self):
-        return [self.node(address).state.rank for address in self.addresses]
+    def metrics(self):
+        return [self.node(address).state.metric for address in self.addresses]
 
     def visited(self):
-        return [place for _, place in self.rover.path]
+        return [place for _, place in self.vehicle.path]

@@ -179,7 +179,7 @@ def boot(tmp_path, monkeypatch, pipes):
         monkeypatch.chdir(tmp_path / "mote-1")
         monkeypatch.syspath_prepend(tmp_path / "mote-1")
         with monkeypatch.context() as patch:
-            for name in ("app", "dozing", "loop", "pace", "sensor", "watchdog"):
+            for name in ("app", "radios.sampling", "loop", "pace", "sensor", "platforms.pico"):
                 patch.delitem(sys.modules, f"roamsink_fw.board.{name}", raising=False)
             for name, module in pico.modules.items():
                 patch.setitem(sys.modules, name, module)
@@ -236,6 +236,7 @@ def test_the_default_reading_is_the_chips_temperature(monkeypatch, adc, text):
     pico.adc = adc
     monkeypatch.setitem(sys.modules, "machine", pico.modules["machine"])
     monkeypatch.delitem(sys.modules, "roamsink_fw.board.sensor", raising=False)
+    monkeypatch.delitem(sys.modules, "roamsink_fw.board.platforms.pico", raising=False)
     sensor = importlib.import_module("roamsink_fw.board.sensor")
     assert float(sensor.open_sensor(False)()) == pytest.approx(float(text), abs=0.11)
     monkeypatch.setitem(sys.modules, "sensor", SimpleNamespace(read=lambda: 1 / 0))

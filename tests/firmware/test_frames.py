@@ -5,11 +5,23 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from roamsink_fw.core.routing import prices
 from roamsink_fw.core.wire import frames
-from roamsink_sim.emulator.medium import destination
+from roamsink_fw.core.wire.fields import Frame
 
 BROADCAST_KINDS = (frames.FLOOD, frames.REPAIR, frames.POLL)
 PAYLOAD_KINDS = (frames.DATA, frames.REPORT, frames.NEWS)
+NAMES = {
+    **dict.fromkeys(PAYLOAD_KINDS, "epoch_low metric age_ms origin number hops"),
+    **dict.fromkeys((frames.FLOOD, frames.REPAIR), "epoch site flags metric"),
+    frames.ACK: "answered_kind status epoch_low metric",
+    frames.OFFER: "epoch_low site mote hops",
+    frames.QUERY: "survey site expected detour mode hops",
+    frames.POLL: "asker nonce site expected detour detour_left mode",
+    frames.ANSWER: "asker nonce mote residual_uj hops",
+    frames.REPLY: "survey site residual_uj mote heard expected hops",
+    frames.HELLO: "nonce counter",
+}
 
 
 @st.composite
@@ -33,7 +45,7 @@ def test_a_frame_decodes_to_what_was_encoded(message):
     kind, fields, frame = message
     decoded = frames.decode(frame)
     assert (decoded[0] & frames.KIND_MASK, decoded[1:]) == (kind, fields)
-    assert destination(frame) == fields[1]
+    assert frames.destination(frame) == fields[1]
 
 
 @given(messages(), st.data())
@@ -59,7 +71,22 @@ def test_a_sound_crc_on_a_body_of_the_wrong_size_is_refused(kind):
         if frames.decode(frame)
     ]
     assert accepted[:1] == list(frames.SIZE_BYTES[kind : kind + 1])
-    assert len(accepted) <= 1 + (kind == frames.ACK) or kind in PAYLOAD_KINDS
+    assert len(accepted) <= 1 + (kind == frames.ACK) or kind in (
+        *PAYLOAD_KINDS,
+        *frames.SPARE_KINDS,
+    )
+
+
+@given(messages())
+def test_every_value_of_a_body_has_its_name(message):
+    kind, fields, data = message
+    frame = Frame()
+    assert frame.read(data) and frame.kind == kind
+    named = [getattr(frame, name) for name in f"sequence dst src {NAMES.get(kind, '')}".split()]
+    if kind == frames.ACK:
+        named[3:5] = [frame.answered_kind << 4 | frame.status]
+    assert tuple(named) == fields
+    assert frames.SIZE_BYTES[kind] + len(frame.payload()) == len(data)
 
 
 def test_the_wire_format_is_as_documented():
@@ -70,4 +97,4 @@ def test_the_wire_format_is_as_documented():
 
 def test_a_data_header_leaves_room_for_prices_and_a_tag_within_32_bytes():
     counter_and_tag_bytes = 8
-    assert frames.PAYLOAD_AT + frames.NEWS_BYTES + counter_and_tag_bytes <= 32
+    assert frames.PAYLOAD_AT + prices.HEADER_BYTES + counter_and_tag_bytes <= 32

@@ -41,7 +41,7 @@ def cases():
             heard = [
                 frame.hex()
                 for src, frame in air
-                if src != ours[0] and authentication.peek(frame)[2] in ours
+                if src != ours[0] and authentication.peek(frame).dst in ours
             ]
             yield {"values": values, "heard": heard}
 

@@ -29,7 +29,7 @@ class Recorded(Watched):
     def beliefs(self):
         motes = [self.node(address) for address in self.addresses]
         states = [vars(self.node(address).state).copy() for address in sorted(self.boards)]
-        held = [(list(mote.gradient.parents), list(mote.forwarder.queue)) for mote in motes]
+        held = [(list(mote.routing.parents), list(mote.forwarder.queue)) for mote in motes]
         return states, held, len(self.records("got"))
 
 
@@ -108,7 +108,7 @@ def test_a_wiped_board_learns_its_counter_and_is_heard_again():
     run = Recorded(network(line(2), [(0, 0)], authenticate=True))
     run.advance(3000)
     run.power_off(2)
-    run.flashes[2].open().save({"boot": 5})
+    run.hardware[2].flash.open().save({"boot": 5})
     run.power_on(2)
     run.advance(6000)
     assert (2, 6) in run.numbers_of("got", 2)
@@ -116,7 +116,7 @@ def test_a_wiped_board_learns_its_counter_and_is_heard_again():
 
 def test_a_spent_counter_does_not_start_again():
     run = Recorded(network(line(1), [(0, 0)], authenticate=True))
-    run.flashes[1].open().save({"counter": authentication.LAST_COUNTER - 10})
+    run.hardware[1].flash.open().save({"counter": authentication.LAST_COUNTER - 10})
     run.power_on(1)
     run.advance(3000)
     assert sum(bool(frame[0] & authentication.KEYED) for src, frame in run.tape if src == 1) == 10

@@ -26,10 +26,10 @@ def test_the_sink_takes_the_readings_of_a_board_that_starts_again_from_zero(befo
 def test_readings_wait_in_the_motes_while_the_sink_refuses_them():
     run = Watched(network(line(3), [(0, 0)]))
     run.run(300)
-    run.node(frames.SINK).refusing, before = True, len(run.records(trace.GOT))
+    run.node(frames.SINK).collector.refusing, before = True, len(run.records(trace.GOT))
     run.run(800)
     assert len(run.records(trace.GOT)) == before
-    run.node(frames.SINK).refusing = False
+    run.node(frames.SINK).collector.refusing = False
     run.run(1600)
     assert not run.records(trace.DROP)
     assert len(run.records(trace.GOT)) >= len(run.records(trace.MADE)) - 3 > 40
@@ -39,9 +39,9 @@ def test_readings_wait_in_the_motes_while_the_sink_refuses_them():
 def test_a_mote_accounts_for_drops_whose_records_nobody_read(tmp_path, witness):
     net = network(line(1), [(0, 0)], t_min_s=1e5, queue_packets=4, report_meters=witness != 1)
     run = Watched(net)
-    run.node(frames.SINK).refusing = True
+    run.node(frames.SINK).collector.refusing = True
     run.advance(2000)
-    run.node(frames.SINK).refusing = False
+    run.node(frames.SINK).collector.refusing = False
     run.advance(3000)
     last_drop = [each for each in run.lines if b" drop " in each][-1:]
     sinks = [each for each in run.lines if each.startswith(b"RS1 65534")]

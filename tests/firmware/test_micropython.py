@@ -91,7 +91,7 @@ def record_calls(run, address):
 
 @pytest.mark.parametrize(("payload_bytes", "keyed"), [(32, False), (512, False), (32, True)])
 @pytest.mark.parametrize(("policy", "routing"), [("gmre", "uniform"), ("price", "priced")])
-def test_a_mote_with_a_full_queue_runs_in_64_kb_or_72_with_a_key(
+def test_a_mote_with_a_full_queue_runs_in_half_a_picos_heap(
     micropython, compiled, tmp_path, payload_bytes, keyed, policy, routing
 ):
     sites = [(x, y) for x in range(0, 50, 8) for y in range(0, 50, 8)]
@@ -121,9 +121,17 @@ def test_a_mote_with_a_full_queue_runs_in_64_kb_or_72_with_a_key(
     compile_to(tmp_path / "replay.mpy", SCRIPTS / "replay_mote.py")
     # Relative paths, since even their length takes heap.
     (tmp_path / "lib").symlink_to(compiled)
-    command = (micropython, "-X", f"heapsize={72 if keyed else 64}K", "-m", "replay", "calls")
+    command = (
+        micropython,
+        "-X",
+        f"heapsize={os.environ.get('HEAP', 117)}K",
+        "-m",
+        "replay",
+        "calls",
+    )
     report = json.loads(output(*command, path=".:lib", cwd=tmp_path))
-    assert report["sent"] == sum(fields[3] == 2 for _, fields in run.air)
+    print(report)
+    assert report["sent"] == sum(fields.src == 2 for _, fields in run.air)
     assert report["fullest"] == net.queue_packets
 
 

@@ -15,7 +15,7 @@ PLAN = ((0, 1000), (3, 50_000), (1, 1000))
 def run():
     """A sink that has asked to go from site 0 to site 3, of a vehicle that does nothing."""
     run = Watched(network(square(3), corners(3), move_limit_s=300), "opt", plan=PLAN)
-    run.rover.go = lambda site, departure: None
+    run.vehicle.go = lambda site, departure: None
     run.advance(1020)
     return run
 

@@ -10,7 +10,7 @@ from scipy.stats import chisquare
 
 from roamsink_fw.core import policies, trace
 from roamsink_fw.core.rng import Rng
-from roamsink_fw.core.routing.announcer import after, newer
+from roamsink_fw.core.routing.state import after, newer
 from roamsink_fw.core.services import dedupe
 from roamsink_fw.core.wire.frames import SEQUENCE_MASK
 

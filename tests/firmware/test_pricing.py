@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from roamsink_fw.core import policies
 from roamsink_fw.core.routing import prices
-from roamsink_fw.core.routing.price_map import Atlas
+from roamsink_fw.core.routing.price_map import PriceMap
 from roamsink_fw.core.sink_config import SinkConfig
 from roamsink_fw.core.wire import frames
 from roamsink_sim import provision
@@ -59,7 +59,9 @@ def test_ranks_are_the_cheapest_sums(seed):
     run.advance(20)
     batteries = [round(joules * 1e6) for joules in net.energy_j]
     best = Cheapest(net.field).costs(np.array([float(prices.price(b, b)) for b in batteries]), [0])
-    assert [float(prices.decode(rank)) for rank in run.ranks()] == pytest.approx(best[0], rel=0.07)
+    assert [float(prices.decode(rank)) for rank in run.metrics()] == pytest.approx(
+        best[0], rel=0.07
+    )
 
 
 def test_once_the_sink_knows_the_prices_nearly_every_mote_announces_just_twice():
@@ -82,12 +84,12 @@ def find_loop(run):
         epoch, seen = run.node(address).state.epoch, set()
         while address in run.boards and address != frames.SINK:
             node = run.node(address)
-            if node.state.epoch != epoch or not node.gradient.parents:
+            if node.state.epoch != epoch or not node.routing.parents:
                 break
             if address in seen:
                 return address
             seen.add(address)
-            address = node.gradient.parents[0]
+            address = node.routing.parents[0]
     return None
 
 
@@ -98,20 +100,20 @@ def test_routes_hold_no_loop_at_any_frame_while_prices_change(seed, loss):
     run.medium.tap = lambda *_: loops.append(find_loop(run))
     outcome = run.run(20_000)
     assert len(run.numbers("arrive")) > 5 and set(loops) == {None}
-    assert (outcome.drops, run.tally.delivered_twice) == ({}, 0) and outcome.queued < 10
+    assert (outcome.drops, run.tracker.delivered_twice) == ({}, 0) and outcome.queued < 10
 
 
 @pytest.mark.parametrize("fault", ["dies", "cannot hear", "reboots"])
 def test_a_mote_finds_another_way_when_its_parent_fails(fault):
     run = priced(network(RING, [(0, 0)]))
     run.advance(500)
-    assert run.node(2).gradient.parents == [1]
+    assert run.node(2).routing.parents == [1]
     {"dies": run.power_off, "reboots": run.power_on, "cannot hear": lambda a: run.deafen(a, 2)}[
         fault
     ](1)
     outcome = run.run(5000)
     assert outcome.queued <= 1 and not outcome.drops
-    assert run.node(2).gradient.parents == ([1] if fault == "reboots" else [3])
+    assert run.node(2).routing.parents == ([1] if fault == "reboots" else [3])
 
 
 def test_motes_that_are_cut_off_stop_counting_and_hold_their_packets():
@@ -119,7 +121,7 @@ def test_motes_that_are_cut_off_stop_counting_and_hold_their_packets():
     run.advance(500)
     run.power_off(1)
     run.advance(1400)
-    assert [run.node(mote).state.rank for mote in (2, 3, 4)] == [frames.NO_RANK] * 3
+    assert [run.node(mote).state.metric for mote in (2, 3, 4)] == [frames.NO_ROUTE] * 3
     assert len(run.sent(frames.FLOOD, after_s=500)) < 200
     run.power_on(1)
     outcome = run.run(2500)
@@ -139,7 +141,7 @@ def test_the_sink_learns_from_frames_what_each_site_would_cost(monkeypatch):
     run.advance(1.1 * provision.refresh_s(net))
     motes = [run.node(address) for address in run.addresses]
     true = [
-        float(prices.price(m.residual_uj(), round(j * 1e6)))
+        float(prices.price(m.meter.residual_uj(0), round(j * 1e6)))
         for m, j in zip(motes, net.energy_j, strict=True)
     ]
     expected = Cheapest(net.field).costs(np.array(true), [0, 1, 2, 3]).sum(axis=1)
@@ -157,10 +159,12 @@ def test_motes_that_make_no_readings_still_tell_their_prices():
 
 def test_a_site_that_seems_cheap_only_because_little_is_known_is_not_eligible():
     net = network(line(3), [(0, 0), (40, 0), (20, 5)])
-    atlas = Atlas(SinkConfig(provision.for_sink(net, Mission("price", 0, routing="priced"))))
+    price_map = PriceMap(SinkConfig(provision.for_sink(net, Mission("price", 0, routing="priced"))))
     for origin, is_site, fact in ((1, 1, 0), (2, 0, 1), (3, 1, 1)):
-        atlas.learn(origin, struct.pack("<HH", 20_000 | is_site, fact), True)
-    reached = [atlas.appraise(site, atlas.weights(), atlas.readings())[0] for site in range(3)]
+        price_map.learn(origin, struct.pack("<HH", 20_000 | is_site, fact), True)
+    reached = [
+        price_map.site_cost(site, price_map.weights(), price_map.readings())[0] for site in range(3)
+    ]
     assert reached == [2, 1, 0]
 
 

@@ -25,7 +25,7 @@ def test_a_far_site_is_surveyed_over_many_hops_and_only_its_own_motes_count():
     run.advance(1100)
     assert run.numbers("sentinel")[0] == (1, 11)
     assert first_survey(run) == {0: (20, 1, 1, 1), 1: (30, 12, 2, 2)}
-    assert [fields[2] for fields in run.sent(frames.QUERY)] == list(range(1, 12))
+    assert [fields.dst for fields in run.sent(frames.QUERY)] == list(range(1, 12))
     assert run.visited() == [0, 1]
 
 
@@ -64,7 +64,7 @@ def test_every_survey_finds_the_true_minimum_of_every_adjacent_site(seed):
 def test_offers_are_thinned_to_one_per_site_and_relay():
     run = Watched(network(square(8), corners(8), range_m=15), "gmre")
     run.advance(100)
-    offers = {(fields[3], fields[1], fields[5]) for fields in run.sent(frames.OFFER)}
+    offers = {(fields.src, fields.sequence, fields.site) for fields in run.sent(frames.OFFER)}
     assert set(Counter((mote, site) for mote, _, site in offers).values()) == {1}
     assert {site for site, _ in run.numbers("sentinel")} == {1, 2, 3}
 
@@ -72,7 +72,7 @@ def test_offers_are_thinned_to_one_per_site_and_relay():
 def test_a_site_beyond_d_max_gets_no_offer():
     run = Watched(network(square(5), corners(5), d_max_m=40), "gmre")
     run.advance(100)
-    assert {fields[5] for fields in run.sent(frames.OFFER)} == {1, 2}
+    assert {fields.site for fields in run.sent(frames.OFFER)} == {1, 2}
 
 
 def test_an_isolated_site_is_never_chosen():
@@ -116,7 +116,7 @@ def test_sites_that_share_their_weakest_mote_tie():
 def test_the_sink_keeps_to_t_min_d_max_and_its_speed(policy):
     run = Watched(network(square(5), corners(5), d_max_m=40, speed_mps=1), policy)
     run.advance(30_000)
-    path = run.rover.path
+    path = run.vehicle.path
     assert len(path) > 10
     for (before_s, origin), (after_s, target) in zip(path, path[1:], strict=False):  # noqa: RUF007
         assert run.network.field.distance_m(origin, target) == 40
@@ -130,7 +130,7 @@ def test_a_plan_is_followed_across_a_reboot_and_its_last_site_is_kept():
     run.power_on(frames.SINK)
     run.advance(50_000)
     assert run.visited() == [2, 0, 1]
-    assert [round(arrived_s) for arrived_s, _ in run.rover.path] == [0, 1502, 5002]
+    assert [round(arrived_s) for arrived_s, _ in run.vehicle.path] == [0, 1502, 5002]
 
 
 def test_traffic_classes_are_metered_apart():
@@ -145,6 +145,6 @@ def test_traffic_classes_are_metered_apart():
 
 def test_a_sink_takes_any_residual_energy_from_a_partial_poll():
     sink = Watched(network(line(2), [(0, 0), (30, 0)]), "gmre").node(frames.SINK)
-    survey = sink._pilot.survey
+    survey = sink.survey
     survey._note(0, 1, 2**64 - 1, 2, 1, 2)
     assert survey._found[1] == (2**64 - 1, 2)

@@ -31,8 +31,8 @@ def flashed(policy, plan=(), parked=3, saved=SAVED, run_id=2):
         Path(store.SLOTS[1]).write_bytes(trace.seal(saved))
     values = {"run": run_id, "key_id": 0, "boots_before": 0, "start_site": 0}
     run = Watched(NETWORK, policy, plan=plan)
-    run.flashes[frames.SINK].open().save(store.open_store(values).load())
-    run.rover._park(parked)
+    run.hardware[frames.SINK].flash.open().save(store.open_store(values).load())
+    run.vehicle.park(parked)
     run.power_on(frames.SINK)
     return run
 
@@ -62,7 +62,7 @@ def test_a_newly_flashed_sink_claims_no_site_until_it_is_taken_to_its_start(poli
     run.advance(990)
     assert arrivals(run) == [NO_SITE] and run.outcome().delivered > 70
     run.advance(1100)
-    assert arrivals(run) == [NO_SITE, 0] and run.rover.place == 0
+    assert arrivals(run) == [NO_SITE, 0] and run.vehicle.place == 0
     assert run.records("go")[0].fields[-1] == b"far"
 
 
@@ -75,7 +75,7 @@ def test_the_plan_begins_only_at_its_first_site_and_survives_a_reboot_on_the_way
     tell(run, WHICH_SITE)
     run.advance(20_000)
     assert arrivals(run) == [NO_SITE, 3, 3, 3, 0, 1, 3]
-    (start_s, _), (next_s, _), _ = run.rover.path[-3:]
+    (start_s, _), (next_s, _), _ = run.vehicle.path[-3:]
     assert start_s < 40 and next_s - start_s == pytest.approx(5000, abs=20)
     assert [len(record.fields) for record in run.records("go")] == [5, 4, 4]
 
@@ -114,7 +114,7 @@ def test_a_static_sink_trusts_its_host_first():
 def test_carried_off_a_fixed_route_it_logs_that_and_goes_back(policy, steps):
     run = Watched(NETWORK, policy, plan=PLAN if policy == "opt" else ())
     run.advance(100)
-    run.rover._park(3)
+    run.vehicle.park(3)
     for site in steps:
         tell(run, site)
     run.advance(7000)
@@ -124,7 +124,7 @@ def test_carried_off_a_fixed_route_it_logs_that_and_goes_back(policy, steps):
 def test_a_free_policy_goes_on_from_where_it_was_carried():
     run = Watched(NETWORK, "rm")
     run.advance(100)
-    run.rover._park(3)
+    run.vehicle.park(3)
     tell(run, 2, UNASKED + 1)
     tell(run, 77)
     tell(run, 3)

@@ -59,7 +59,7 @@ def test_a_dry_run_writes_nothing_and_a_second_flash_only_what_changed(bench):
     assert not list(bench.files[0].iterdir()) and not bench.fleet.exists()
     [first] = bench.flash()
     assert (first.id, first.error, first.written) == ("sink", None, dry.written)
-    assert "lib/roamsink_fw/core/sink.mpy" in first.written
+    assert "lib/roamsink_fw/core/stack.mpy" in first.written
     assert bench.flash()[0].written == []
     assert bench.flash(overrides=["sink.t_min_s=60"])[0].written == ["roamsink.json"]
 
@@ -184,10 +184,10 @@ def test_a_flash_cut_off_in_mid_file_is_finished_by_the_next(bench, monkeypatch)
 
 def test_a_file_that_reads_back_wrong_is_not_started(bench, monkeypatch):
     def write(self, path, data, whole=remote.Remote.write):
-        whole(self, path, data[:-1] if path.endswith("link.mpy") else data)
+        whole(self, path, data[:-1] if path.endswith("csma.mpy") else data)
 
     monkeypatch.setattr(remote.Remote, "write", write)
-    assert "link.mpy reads back differently" in bench.flash()[0].error
+    assert "csma.mpy reads back differently" in bench.flash()[0].error
     assert not (bench.files[0] / "main.py").exists()
 
 
@@ -195,7 +195,7 @@ def test_the_firmware_installs_with_mip_and_flash_then_replaces_the_sources(benc
     bench.mpremote("mip", "install", ROOT / "package.json")
     check = "from roamsink_fw.board.app import main; main()"
     assert "Run `roamsink flash`" in bench.mpremote("exec", check)
-    assert "lib/roamsink_fw/core/mote.py" in bench.flash()[0].removed
+    assert "lib/roamsink_fw/core/node.py" in bench.flash()[0].removed
     assert not list(bench.files[0].glob("lib/**/*.py"))
 
 

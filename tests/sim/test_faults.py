@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from roamsink_fw.core.node import Node
+from roamsink_fw.core.layer import Context
 from roamsink_fw.core.routing import announcer
 from roamsink_fw.core.services import dedupe, recent
 from roamsink_fw.core.wire import frames
@@ -65,7 +65,7 @@ def test_motes_route_round_the_dead():
     run = faulty(Faults(events=deaths, run_on=True), "static")
     early = run.run(2900)
     assert early.queued <= 8 and early.partition_s is None and early.tenth_dead_s == 1000
-    assert 2 not in run.node(3).gradient.parents
+    assert 2 not in run.node(3).routing.parents
 
 
 def broken(seeds):
@@ -106,7 +106,7 @@ def test_without_its_saved_state_a_reboot_breaks_an_invariant(monkeypatch, name,
         self.saved.update(values)
         self._store.save({key: value for key, value in self.saved.items() if key != name})
 
-    monkeypatch.setattr(Node, "save", forgetful)
+    monkeypatch.setattr(Context, "save", forgetful)
     assert invariant in broken(range(1, 25))
 
 

@@ -1,8 +1,10 @@
 import pytest
 
 from roamsink_fw.core.wire import frames
+from roamsink_sim.emulator.battery import Battery
 from roamsink_sim.emulator.events import Events
 from roamsink_sim.emulator.medium import Medium
+from roamsink_sim.emulator.radio import Radio
 from roamsink_sim.world.profiles import PAPER
 
 
@@ -10,16 +12,12 @@ class Ear:
     def __init__(self, events):
         self.events = events
         self.heard = []
-        self.empty = False
 
     def on_frame(self, frame):
         self.heard.append((self.events.now_us, frame))
 
     def on_sent(self):
         pass
-
-    def on_empty(self):
-        self.empty = True
 
 
 class Chain:
@@ -28,7 +26,9 @@ class Chain:
     def __init__(self, loss=0.0):
         self.events = Events()
         medium = Medium(self.events, PAPER, seed=1)
-        self.radio = {address: medium.add(address, 1.0) for address in (1, 2, 3)}
+        frame_j = [[cost_j(size) for size in range(101)] for cost_j in (PAPER.tx_j, PAPER.rx_j)]
+        self.radio = {each: Radio(medium, each, Battery(1.0), *frame_j) for each in (1, 2, 3)}
+        medium.radios = self.radio
         for radio in self.radio.values():
             radio.listener = Ear(self.events)
         for a, b in ((1, 2), (2, 1), (2, 3), (3, 2)):
@@ -86,14 +86,16 @@ def test_the_ledger_charges_the_sender_and_those_that_a_frame_is_meant_for(dst, 
     chain.send(0, 2, dst)
     chain.heard(1)
     charged_s = 100 * 8 / 250_000 * PAPER.airtime_factor
-    assert chain.radio[2].used_j == pytest.approx(charged_s * 14.8e-3)
-    used_j = [chain.radio[address].used_j for address in (1, 3)]
+    assert chain.radio[2].battery.used_j == pytest.approx(charged_s * 14.8e-3)
+    used_j = [chain.radio[address].battery.used_j for address in (1, 3)]
     assert used_j == pytest.approx([pays * charged_s * 12.5e-3 for pays in payers])
 
 
 def test_a_battery_runs_out():
     chain = Chain()
-    chain.radio[2].battery_j = 2.5 * PAPER.rx_j(100)
+    battery, emptied = chain.radio[2].battery, []
+    battery.on_empty = lambda: emptied.append(True)
+    battery.capacity_j = 2.5 * PAPER.rx_j(100)
     for index in range(3):
         chain.send(index * 10_000, 1, 2)
-    assert (len(chain.heard(2)), chain.radio[2].listener.empty) == (2, True)
+    assert (len(chain.heard(2)), emptied) == (2, [True])

@@ -6,7 +6,7 @@ import pytest
 from roamsink.scenario import load_scenario
 from roamsink_fw.core.services import meter
 from roamsink_sim.model import power
-from roamsink_sim.model.control import Control
+from roamsink_sim.model.control import ControlTraffic
 from roamsink_sim.model.flow import FlowModel
 from roamsink_sim.model.loads import geographic_routes
 from roamsink_sim.world.field import Field
@@ -72,7 +72,7 @@ def test_control_traffic_is_what_the_firmware_meters():
         )
         return tx_s * net.profile.charged_tx_w + rx_s * net.profile.charged_rx_w
 
-    control = Control(net)
+    control = ControlTraffic(net)
     offers_j, survey_j = control.sentinel_j(0)
     assert (offers_j + 10 * survey_j).sum() == pytest.approx(metered_j(meter.SENTINEL), rel=0.15)
     assert control.trickle_j(510_000).sum() == pytest.approx(metered_j(meter.UPKEEP), rel=0.2)

@@ -80,7 +80,7 @@ def test_the_kernel_matches_its_reference(compiled, seed):
 
 def test_an_edited_firmware_takes_the_slow_path_and_says_so(compiled, tmp_path):
     shutil.copytree(ROOT / "firmware" / "roamsink_fw", tmp_path / "roamsink_fw")
-    with (tmp_path / "roamsink_fw" / "core" / "link.py").open("a") as file:
+    with (tmp_path / "roamsink_fw" / "core" / "node.py").open("a") as file:
         file.write("# edited\n")
     command = [
         sys.executable,
@@ -93,7 +93,7 @@ def test_an_edited_firmware_takes_the_slow_path_and_says_so(compiled, tmp_path):
         "9",
     ]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0 and "slow path" in done.stderr and "link.py" in done.stderr
+    assert done.returncode == 0 and "slow path" in done.stderr and "node.py" in done.stderr
 
 
 @given(

@@ -1,4 +1,4 @@
-"""Dozing radios and the physical ledger, in both engines."""
+"""SamplingRadio radios and the physical ledger, in both engines."""
 
 import pytest
 
@@ -26,7 +26,10 @@ def test_dozing_motes_follow_a_moving_sink_and_meter_what_they_spend(policy, rou
     outcome = run.run(40_000)
     assert len(run.visited()) > 1 and outcome.dropped == 0 and outcome.queued < 16
     assert outcome.radio_on_share.max() < 0.02
-    metered_j = [300 - run.node(address).residual_uj() / 1e6 for address in run.addresses]
+    metered_j = [
+        300 - run.node(address).meter.residual_uj(run.boards[address].uptime_us()) / 1e6
+        for address in run.addresses
+    ]
     assert metered_j == pytest.approx(outcome.used_j, rel=0.01)
 
 

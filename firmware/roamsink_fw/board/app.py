@@ -103,7 +103,10 @@ def _new_rng() -> Rng:
 def _collect_less_often() -> None:
     """What lives long is in place now, and a collection takes milliseconds."""
     if hasattr(gc, "threshold"):
-        gc.threshold(_GC_THRESHOLD_BYTES)
+        gc.collect()
+        # Garbage that takes much of a small heap leaves no gap that fits a large frame.
+        free_bytes = gc.mem_free()  # type: ignore[attr-defined]
+        gc.threshold(min(_GC_THRESHOLD_BYTES, free_bytes // 8))
 
 
 def main() -> None:

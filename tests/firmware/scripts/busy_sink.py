@@ -7,6 +7,7 @@ import sys
 
 from roamsink_fw.core.policies import Price
 from roamsink_fw.core.rng import Rng
+from roamsink_fw.core.routing import prices
 from roamsink_fw.core.sink_config import SinkConfig
 from roamsink_fw.core.stack import Sink
 from roamsink_fw.core.trace import Trace
@@ -50,7 +51,7 @@ with open(sys.argv[1]) as file:
     for sequence, line in enumerate(file):
         origin, code, fact = map(int, line.split())
         body = struct.pack(frames.BODY[frames.DATA], 1, 9, 0, origin, sequence & 127, 0)
-        news = struct.pack(frames.NEWS_BODY, code, fact)
+        news = struct.pack(prices.HEADER, code, fact)
         frame = frames.encode(frames.DATA, 0, frames.SINK, 1, body, news + bytes(32))
         wake_us = settle(0, sink.on_frame(0, frame))
 while board.target is None:

@@ -67,7 +67,7 @@ class Board:
 
     def hear_from_insider(self, now_us, frame):
         """As from a neighbour that has the key, if there is one."""
-        insider = self.node.link.guard
+        insider = self.node.mac.authenticator
         if insider is not None:
             self.counter += 1
             insider.known.setdefault(frame[4] | frame[5] << 8, 0)
@@ -111,8 +111,8 @@ def mutated(data):
 def forged(node, heard):
     """A well-formed frame of any kind, whose fields are values that are in use just now."""
     state = node.state
-    live = [node.address, node.address, state.epoch, state.site, state.rank, frames.SINK, 0, 1]
-    live += authentication.peek(heard) + (0xFFFFFFFFFFFFFFFF,)
+    live = [node.address, node.address, state.epoch, state.site, state.metric, frames.SINK, 0, 1]
+    live += authentication.peek(heard)._values + (0xFFFFFFFFFFFFFFFF,)
     kind = below(len(frames.BODY))
     layout = frames.BODY[kind]
     body = [live[below(len(live))] & (1 << 8 * calcsize("<" + code)) - 1 for code in layout[1:]]
@@ -137,7 +137,7 @@ def fuzz(case, count):
             board.hear_from_insider(now_us, forged(board.node, frame))
         if keyed:
             frame = mutated(frame)
-            if frame not in genuine and board.node.link.guard.verify(frame):
+            if frame not in genuine and board.node.mac.authenticator.verify(frame):
                 found["altered_taken"] += 1
         else:
             frame = mutated(frame[:-4])

@@ -1,13 +1,33 @@
-"""Feeds one mote the frames that it heard in an emulation, then reports its fullest queue."""
+"""Feeds one mote the frames that it heard in an emulation, then reports its fullest queue.
+
+All that a board loads is loaded, over hardware that does nothing: the main loop, the console with a
+backlog that nobody empties, and the TR1000's driver with its buffers.
+"""
 
 import gc
 import json
 import sys
 
-from roamsink_fw.core.config import MoteConfig
-from roamsink_fw.core.rng import Rng
-from roamsink_fw.core.stack import Mote
-from roamsink_fw.core.trace import Trace
+
+class Anything:
+    def __getattr__(self, name):
+        return self
+
+    def __call__(self, *arguments, **options):
+        return self
+
+    def __getitem__(self, key):
+        return 0
+
+    def __setitem__(self, key, value):
+        pass
+
+
+for module in ("machine", "rp2"):
+    sys.modules[module] = Anything()
+
+from roamsink_fw.board import app, sensor  # noqa: E402
+from roamsink_fw.board.radios import tr1000  # noqa: E402
 
 
 class Board:
@@ -30,11 +50,14 @@ class Board:
 
 
 with open(sys.argv[1], "rb") as file:
-    board = Board()
-    config = MoteConfig(json.loads(file.readline()))
-    rng = Rng(file.readline().strip())
-    mote = Mote(config, board, rng, board, Trace(len), bytes)
-    fullest = most_bytes = 0
+    board, values = Board(), json.loads(file.readline())
+    driver = tr1000.open_radio({})
+    console = app.Console(sys.stdin, sys.stdout, app.Backlog(app._MOTE_BACKLOG_BYTES))
+    loop = app.Loop(driver, app.Pace(driver), console, sensor.open_sensor(False))
+    rng = app.Rng(file.readline().strip())
+    mote = app.Mote(app.MoteConfig(values), board, rng, board, app.Trace(console.log), bytes)
+    app._collect_less_often()
+    fullest = 0
     for line in file:
         call, now_us, size, busy = line.decode().split()
         answers = list(busy[1:])
@@ -42,8 +65,6 @@ with open(sys.argv[1], "rb") as file:
             mote.on_frame(int(now_us), file.read(int(size)))
         else:
             getattr(mote, call)(int(now_us))
-        if len(mote.forwarder.queue) > fullest:
-            fullest = len(mote.forwarder.queue)
-            gc.collect()
-            most_bytes = gc.mem_alloc()
-print(json.dumps({"sent": board.sent, "fullest": fullest, "heap_bytes": most_bytes}))
+        fullest = max(fullest, len(mote.forwarder.queue))
+gc.collect()
+print(json.dumps({"sent": board.sent, "fullest": fullest, "heap_bytes": gc.mem_alloc()}))

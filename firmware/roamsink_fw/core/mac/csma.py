@@ -36,12 +36,15 @@ class Csma(Mac):
 
     def attempt(self, now_us: int, preamble_us: int) -> None:
         """Transmit if the air is clear, and otherwise wait."""
-        if self.acking or self.context.radio.busy():
+        if self.acking or not self.is_clear():
             self._back_off(now_us, self._timing.packet_us)
             return
         self._state = _SENDING
         self.due_us = NEVER
         self.transmit(now_us, preamble_us)
+
+    def is_clear(self) -> bool:
+        return not self.context.radio.busy()
 
     def wait_until(self, at_us: int) -> None:
         """Make the next attempt then."""

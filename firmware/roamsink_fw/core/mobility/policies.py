@@ -43,7 +43,7 @@ class Policy:
         self.config = config
         # Apart from the MAC's, so that a seed gives the same draws in both engines.
         self.rng = rng
-        for name, value in config.parameters.items():
+        for name, value in getattr(config, "parameters", {}).items():
             if hasattr(self, name):
                 setattr(self, name, value)
 

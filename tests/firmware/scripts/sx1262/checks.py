@@ -4,7 +4,7 @@ import sys
 
 from chip import ASLEEP, RX, TICKS_PERIOD, chip
 
-from roamsink_fw.board.radios.sampling import Dozing
+from roamsink_fw.board.radios.sampling import SamplingRadio
 from roamsink_fw.board.radios.sx1262 import open_radio
 
 ACK = bytes(range(14))
@@ -156,7 +156,7 @@ def check_acks_have_a_reserve_and_the_budget_returns():
 
 
 def check_a_dozing_radio_samples_wakes_for_a_preamble_and_sends_one():
-    radio = Dozing(open_radio({"wake_us": 1_000_000}), 15_000, 60_000)
+    radio = SamplingRadio(open_radio({"wake_us": 1_000_000}), 15_000, 60_000)
     radio.doze(1_000_000, 300_000)
     awake_ms = 0
     for _ in range(10_000):
