@@ -44,7 +44,7 @@ class Policy:
         # The policy has a generator of its own, so that a seed gives the same draws in both
         # engines.
         self.rng = rng
-        for name, value in config.parameters.items():
+        for name, value in getattr(config, "parameters", {}).items():
             if hasattr(self, name):
                 setattr(self, name, value)
 
