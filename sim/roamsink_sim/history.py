@@ -76,7 +76,7 @@ class SnapshotSeries:
         self._snapshots: list[Snapshot] = []
 
     def next_s(self, lasting_s: float = 0.0) -> float:
-        """When the next is due, in a run that is known to last that long."""
+        """When the next snapshot is due, given that the run lasts at least `lasting_s`."""
         while len(self._snapshots) >= self._most or lasting_s > self._most * self._step_s:
             self._snapshots, self._step_s = self._snapshots[::2], 2 * self._step_s
         return len(self._snapshots) * self._step_s

@@ -1,4 +1,4 @@
-"""Loads a user's class, and puts a fault in it down to its file and line."""
+"""Loads a user's class, and reports an error in it with its file and line."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ class PluginError(Exception):
 
 
 def _files_of(plugin: Plugin) -> set[str]:
-    """The names under which its code shows in a traceback."""
+    """The file names under which the user's code shows in a traceback."""
     if isinstance(plugin.source, str):
         return {plugin.file}
     methods = filter(inspect.isfunction, vars(plugin.source).values())
@@ -37,7 +37,10 @@ def _blame(plugin: Plugin, error: BaseException) -> tuple[PluginError, bool]:
 
 @contextmanager
 def blaming(*plugins: Plugin) -> Iterator[None]:
-    """Any error within is the fault of one of these, if only by a bad value that it returned."""
+    """Turn any error in the block into a PluginError that names one of these classes.
+
+    An error in Roamsink's own code counts too, as it may come from a value that the class returned.
+    """
     try:
         yield
     except (Exception, SystemExit) as error:

@@ -1,4 +1,4 @@
-"""Works out what each board is told when it is flashed. The emulator hands firmware no more."""
+"""Works out what each board is told when it is flashed. Emulated boards are told the same."""
 
 from __future__ import annotations
 
@@ -66,13 +66,14 @@ def _common(network: Network, kind: RoutingKind) -> Provisioning:
         "field": fingerprint(network.field),
         "routing": routing,
         "conditions": conditions.to_words(conditions.of_boards(network) | {"routing": routing}),
-        # `flash` puts a secret in its place.
+        # `flash` replaces this key with the fleet's secret one.
         "key": EMULATED_KEY if network.authenticate else "",
         "wake_us": round(network.wake_s * 1e6),
         "sample_us": profile.sample_us,
         "idle_nw": round(network.energy_model.floor_w * 1e9),
         "payload_bytes": network.payload_bytes,
-        # Room for detours round dead motes, and for a packet that a move sends back again.
+        # Leave room for detours round dead motes, and for a packet that has to turn back because
+        # the sink has moved.
         "hop_limit": min(MAX_HOP_LIMIT, 3 * int(network.field.hops.max()) + 8),
         "turnaround_us": profile.turnaround_us,
         "tx_nw": round(network.energy_model.tx_w * 1e9),
@@ -127,16 +128,16 @@ def _move_limit_s(network: Network) -> float:
 
 
 def refresh_s(network: Network) -> float:
-    """How long prices may stand.
+    """How long the sink waits before it floods new prices.
 
-    Stale prices overwork the motes that were cheap, and fresh ones cost a flood. The sum of the two
-    losses is least when the wait goes with the square root of the flood's cost.
+    Old prices overwork the motes that were cheap, and new ones cost a flood. The sum of the two
+    losses is least when the wait is proportional to the square root of the flood's cost.
     """
     field = network.field
     send_j, hear_j = network.energy_model.broadcast_j(frames.SIZE_BYTES[frames.FLOOD])
     beacon_j = abs(send_j) + float(field.degree.mean()) * hear_j
     battery_j = float(np.median(network.energy_j))
-    # One mote may carry all the traffic.
+    # At worst, one mote relays all the traffic.
     busiest_w = float(network.packets_per_s.sum()) * sum(packet_j(network))
     spare_j = _REFRESH * math.sqrt(beacon_j * battery_j * len(field.motes))
     wait_s = spare_j / max(busiest_w, spare_j / _LONGEST_REFRESH_S)

@@ -18,7 +18,7 @@ def policy_class(policy: str, source: str | type | None) -> type[Policy]:
 
 
 class _Checked(Policy):
-    """Holds a user's policy to the rules, which a board would enforce without a word."""
+    """Runs a user's policy, and raises an error for a choice that a board would silently ignore."""
 
     def __init__(self, plugin: Plugin, config: SinkConfig, rng: Rng) -> None:
         super().__init__(config, rng)

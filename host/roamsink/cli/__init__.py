@@ -94,7 +94,7 @@ def _options(
 
 
 def main() -> None:
-    # Unwinding, rather than dying, stops the workers and closes the files.
+    # Treat SIGTERM like Ctrl-C, so that workers are stopped and files are closed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Ids are any text, and a terminal may know only ASCII.

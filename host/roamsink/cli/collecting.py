@@ -52,7 +52,7 @@ def collect(
     """Log boards' serial ports into a trace, through unplugging, reboots and crashes."""
     from ..fleet.collect import collect as run
 
-    # Raising instead could let a second Ctrl-C cut the last writes and the summary short.
+    # Signals are only noted. If they raised, a second Ctrl-C could cut the last writes short.
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda caught, _: signals.append(caught))

@@ -16,7 +16,11 @@ from .output import print_json, print_table
 
 
 def _set_by_signals() -> threading.Event:
-    """Ending between steps loses no half-read line. A second Ctrl-C does not wait."""
+    """An event that Ctrl-C, SIGTERM or SIGHUP sets.
+
+    `drive` then ends between two steps, and loses no half-read line. A second Ctrl-C ends it at
+    once.
+    """
     stop = threading.Event()
 
     def on_signal(number: int, _: object) -> None:

@@ -41,10 +41,11 @@ class Outlet:
         try:
             yield
         except OSError as error:
-            # What is still buffered would fail again when Python exits.
+            # Send the rest to the null device, or the buffer would fail again when Python exits.
             with open(os.devnull, "wb") as nowhere:
                 os.dup2(nowhere.fileno(), self._stream.fileno())
-            # Results that a full disk has lost are a failure; lost progress lines are not.
+            # Failing to write results is an error, unless the reader has only left. Failing to
+            # write progress is not.
             if not isinstance(error, BrokenPipeError) and self._stream is sys.__stdout__:
                 raise RoamsinkError(f"Cannot write the output: {error.strerror}.") from None
 

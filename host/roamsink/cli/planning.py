@@ -137,16 +137,16 @@ def plan(
     for mission in missions or ():
         check_mission(loaded, mission)
     table = analytic_costs(loaded, routing) if costs is None else read_costs(loaded, costs, routing)
-    terms: dict[str, Any] = {"visits": visits_allowed(visits), "start": start}
+    constraints: dict[str, Any] = {"visits": visits_allowed(visits), "start": start}
     if resume is not None:
         ending = read_ending(loaded, resume)
-        terms |= {"start": start or ending.site, "energy_j": ending.residual_j}
+        constraints |= {"start": start or ending.site, "energy_j": ending.residual_j}
     check_outputs(out, export, *missions or ())
     if export is not None:
-        export_model(pose(loaded, table, **terms), export)
+        export_model(pose(loaded, table, **constraints), export)
     with showing_time("solving, share of the time limit", time_limit):
-        found = plan_route(loaded, table, time_limit, method=method, **terms)
-    # A full disk must not lose the table, nor a closed pipe the files.
+        found = plan_route(loaded, table, time_limit, method=method, **constraints)
+    # Print and save independently, so that a full disk or a closed pipe loses only one of them.
     try:
         if as_json:
             print_json(found.to_json())

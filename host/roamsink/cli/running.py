@@ -79,7 +79,7 @@ def compare(
             fast_forward=fast_forward,
             progress=progress,
         )
-    # A full disk must not lose the table, nor a closed pipe the files.
+    # Print and save independently, so that a full disk or a closed pipe loses only one of them.
     try:
         if as_json:
             print_json(comparison.to_json())

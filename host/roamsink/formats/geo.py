@@ -62,7 +62,7 @@ class Origin:
         sin, cos = _sin_cos(self.latitude_deg)
         origin_out_m, origin_polar_m = _in_meridian_m(self.latitude_deg)
         up_m = 0.0
-        # The ground falls away below the plane. Each pass finds better by how much.
+        # The Earth curves away below the plane. Each pass improves `up_m`, the estimate of how far.
         for _ in range(4):
             out_m = origin_out_m - y_m * sin + up_m * cos
             polar_m = origin_polar_m + y_m * cos + up_m * sin

@@ -126,7 +126,7 @@ def holds_links(path: Path, columns: Chosen | None = None, sheet: str | None = N
     try:
         head = [line[:1000] for _, line in islice(NumberedLines(path, sheet=sheet), _HEADER_LINES)]
     except InputError:
-        # Such as one long line, which JSON may be. The layout's reader has the last word.
+        # The file may be a layout, such as JSON on one long line. Let that reader judge it.
         return False
     for line in head:
         names = {_COLUMNS.name_of(cell) for cell in re.split(r"[\s,;|]", line)}
@@ -204,7 +204,8 @@ def _gather(path: Path, format: str, samples: Iterable[Sample]) -> Links:
     rounds: dict[int, Counter[str]] = defaultdict(Counter)
     for (sender, receiver, channel), count in counts.items():
         rows[sender, receiver] += count
-        # The sender had at least as many rounds on a channel as its best link has rows.
+        # A k7 trace does not count rounds. Take the most rows that any of the sender's links has on
+        # the channel.
         rounds[sender][channel] = max(rounds[sender][channel], count)
     total, seen = np.array(list(sums.values())), np.array([rows[link] for link in sums])
     tried = np.array([rounds[sender].total() for sender, _ in sums]) if format == "k7" else seen

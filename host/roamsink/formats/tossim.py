@@ -32,7 +32,8 @@ def holds_gains(head: Iterable[str]) -> bool:
     gains = [match for match in map(_GAIN.fullmatch, lines) if match]
     if any(map(_KEYWORD.match, lines)):
         return True
-    # Unlike `id x y`, they have each link's reverse or several links from one mote.
+    # Bare lines could also be `id x y`. Take them for gains only if all are -20 dB or less, and
+    # most links have a reverse or share their sender.
     if len(gains) < max(2, len(lines)) or any(_number(gain[4]) > -20 for gain in gains):
         return False
     links = {(gain[2], gain[3]) for gain in gains if gain[2] != gain[3]}

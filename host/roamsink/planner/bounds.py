@@ -45,7 +45,7 @@ def any_routing_bound_s(network: Network, time_limit_s: float) -> float | None:
 
 
 def _limits_s(network: Network, prices: Floats) -> Floats:
-    """For each site, the worth of all batteries over the least that a second there can cost."""
+    """For each site, all batteries' value at these prices, over the least cost of a second."""
     field, tariff = network.field, Tariff(network)
     bystanders = field.links @ prices
 

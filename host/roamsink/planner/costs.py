@@ -114,7 +114,8 @@ class CostTable:
                     ),
                     *(f"{each.exposure[at]:.12g}" for each in (c_w, f_j)),
                     VERSION,
-                    # Once for each mote, so that it outlives sorting but does not double the file.
+                    # Only on each mote's first row: enough to survive sorting, without doubling the
+                    # file.
                     "" if place else made_for,
                 ]
 
@@ -215,7 +216,7 @@ def _take(row: Row, column: str, into: Estimates, at: tuple[int, int]) -> int:
 
 
 def _remark(row: Row, column: str, otherwise: float) -> float:
-    """A number that plans do not depend on, and so is no reason to refuse a file."""
+    """Read a number that plans do not depend on. A bad or blank one gives `otherwise`."""
     try:
         value = row.number(column)
     except InputError:

@@ -55,7 +55,7 @@ class FastSearch:
 
     def _guess(self) -> None:
         rng = np.random.default_rng(0)
-        # Small problems are proven sooner than they are guessed.
+        # Guess less on a small problem, which the exact method solves quickly anyway.
         for _ in range(1 + self._problem.sites // 4):
             stays = round_stays(self._problem, self._lp, rng)
             if stays is not None:

@@ -27,7 +27,7 @@ def path_through(problem: Problem, visits: Ints, rng: random.Random) -> list[int
             return path
         onward = [site for site in near[path[-1]] if left[site]]
         if onward:
-            # The site with the fewest ways out is the one most easily stranded.
+            # Go first to the site with the fewest unvisited neighbours, or it may be cut off later.
             site = min(onward, key=lambda s: (sum(left[o] for o in near[s]), rng.random()))
             left[site] -= 1
             path.append(site)

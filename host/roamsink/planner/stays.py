@@ -34,7 +34,10 @@ class Stays:
 
 
 class StayLp:
-    """Most motes never limit the lifetime, so a mote's row is added only once it has."""
+    """The LP for the stays.
+
+    Most motes never limit the lifetime, so a mote's constraint is added only once it is broken.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem

@@ -63,117 +63,117 @@ class _Boot:
 
 
 class _View:
-    """Which life a boot number means, to one observer: the mote's own log, or the sink's."""
+    """Maps boot numbers, which can repeat, to boots, as the mote's log or the sink's sees them."""
 
-    def __init__(self, lives: dict[int, list[_Boot]]) -> None:
-        self._lives = lives
+    def __init__(self, boots: dict[int, list[_Boot]]) -> None:
+        self._boots = boots
         self._current: dict[int, _Boot] = {}
         self._begun: Counter[int] = Counter()
         self._latest: _Boot | None = None
 
-    def life(self, boot: int, anew: bool = False) -> _Boot:
+    def state_of(self, boot: int, anew: bool = False) -> _Boot:
         if anew or boot not in self._current:
-            lives = self._lives.setdefault(boot, [])
-            if self._begun[boot] == len(lives):
-                lives.append(_Boot())
+            boots = self._boots.setdefault(boot, [])
+            if self._begun[boot] == len(boots):
+                boots.append(_Boot())
             self._current.pop(boot, None)
-            self._current[boot] = life = lives[self._begun[boot]]
+            self._current[boot] = state = boots[self._begun[boot]]
             self._begun[boot] += 1
             if len(self._current) > _BOOTS_KEPT:
                 del self._current[next(iter(self._current))]
             if self._latest is not None:
                 self._latest.ended = True
-            self._latest = life
+            self._latest = state
         return self._current[boot]
 
 
 class MoteReadings:
     def __init__(self) -> None:
-        self._lives: dict[int, list[_Boot]] = {}
-        self._own, self._sinks = _View(self._lives), _View(self._lives)
+        self._boots: dict[int, list[_Boot]] = {}
+        self._own, self._sinks = _View(self._boots), _View(self._boots)
         self._reasons = ["", "", BACKLOG_FULL]
         # The newest reading that has arrived was made by then.
         self._newest: SinkTime = (-1, 0)
         self.arrived = 0
 
     def on_boot(self, boot: int) -> None:
-        self._own.life(boot & 0xFF, anew=True)
+        self._own.state_of(boot & 0xFF, anew=True)
 
     def on_made(self, boot: int, sequence: int) -> None:
-        self._own.life(boot & 0xFF).index_of(sequence)
+        self._own.state_of(boot & 0xFF).index_of(sequence)
 
     def on_dropped(self, boot: int, sequence: int, reason: str, in_own_log: bool) -> None:
-        life = self._own.life(boot & 0xFF) if in_own_log else self._latest_life(boot)
+        state = self._own.state_of(boot & 0xFF) if in_own_log else self._latest_boot(boot)
         if reason not in self._reasons and len(self._reasons) < _MOST_REASONS:
             self._reasons.append(reason)
-        index = life.index_of(sequence)
-        if life.fates[index] == _UNKNOWN and reason in self._reasons:
-            life.fates[index] = self._reasons.index(reason)
+        index = state.index_of(sequence)
+        if state.fates[index] == _UNKNOWN and reason in self._reasons:
+            state.fates[index] = self._reasons.index(reason)
 
-    def _latest_life(self, boot: int) -> _Boot:
-        """A relay's log is read out of turn, so it cannot say which boot came after which."""
-        if boot not in self._lives:
-            self._lives[boot] = [_Boot()]
-        return self._lives[boot][-1]
+    def _latest_boot(self, boot: int) -> _Boot:
+        """The latest boot with that number, since a relay's log shows no order of boots."""
+        if boot not in self._boots:
+            self._boots[boot] = [_Boot()]
+        return self._boots[boot][-1]
 
     def on_own_total(self, boot: int, dropped: int) -> None:
-        life = self._own.life(boot & 0xFF)
-        life.reported_drops = max(life.reported_drops, dropped)
+        state = self._own.state_of(boot & 0xFF)
+        state.reported_drops = max(state.reported_drops, dropped)
 
     def on_report(self, boot: int, dropped: int) -> None:
-        life = self._sinks.life(boot & 0xFF)
-        life.reported_drops = max(life.reported_drops, dropped)
+        state = self._sinks.state_of(boot & 0xFF)
+        state.reported_drops = max(state.reported_drops, dropped)
 
     def on_sink_forgot(self) -> None:
-        for lives in self._lives.values():
-            lives[-1].in_forgotten_stretch = True
+        for boots in self._boots.values():
+            boots[-1].in_forgotten_stretch = True
 
     def on_arrived(self, boot: int, sequence: int, at: SinkTime, age_s: int) -> bool:
         """False if this is a copy of one that has arrived before."""
         made_s, error_s = at[1] - age_s, age_error_s(age_s)
         is_youngest = made_s > error_s and (at[0], made_s - error_s) > self._newest
         self._newest = max(self._newest, (at[0], max(0, made_s + error_s)))
-        life = self._sinks.life(boot)
-        behind = (life.first + life.highest_arrived - sequence) & SEQUENCE_MASK
-        if is_youngest and life.highest_arrived >= 0 and behind <= SEQUENCE_MASK >> 1:
-            life = self._sinks.life(boot, anew=True)
+        state = self._sinks.state_of(boot)
+        behind = (state.first + state.highest_arrived - sequence) & SEQUENCE_MASK
+        if is_youngest and state.highest_arrived >= 0 and behind <= SEQUENCE_MASK >> 1:
+            state = self._sinks.state_of(boot, anew=True)
         try:
-            index = life.index_of(sequence)
+            index = state.index_of(sequence)
         except OverflowError:
-            life = self._sinks.life(boot, anew=True)
-            life.fates.clear()
-            life.highest_arrived = -1
-            index = life.index_of(sequence)
-        if life.fates[index] == _ARRIVED:
+            state = self._sinks.state_of(boot, anew=True)
+            state.fates.clear()
+            state.highest_arrived = -1
+            index = state.index_of(sequence)
+        if state.fates[index] == _ARRIVED:
             return False
-        life.fates[index] = _ARRIVED
-        if life.in_forgotten_stretch:
-            life.in_forgotten_stretch, skipped = False, slice(life.highest_arrived + 1, index)
-            life.fates[skipped] = bytes(fate or _FORGOTTEN for fate in life.fates[skipped])
-        life.highest_arrived = max(life.highest_arrived, index)
+        state.fates[index] = _ARRIVED
+        if state.in_forgotten_stretch:
+            state.in_forgotten_stretch, skipped = False, slice(state.highest_arrived + 1, index)
+            state.fates[skipped] = bytes(fate or _FORGOTTEN for fate in state.fates[skipped])
+        state.highest_arrived = max(state.highest_arrived, index)
         self.arrived += 1
         return True
 
     def absent(self) -> Iterator[tuple[int, int, str]]:
         """(boot, sequence, reason) for each reading that was made and has not arrived."""
-        for boot, lives in self._lives.items():
-            for life in lives:
-                if life.fates.count(_ARRIVED) < len(life.fates):
-                    for index, reason in self._absent_in(life):
-                        yield boot, (life.first + index) & SEQUENCE_MASK, reason
+        for boot, boots in self._boots.items():
+            for state in boots:
+                if state.fates.count(_ARRIVED) < len(state.fates):
+                    for index, reason in self._absent_in(state):
+                        yield boot, (state.first + index) & SEQUENCE_MASK, reason
 
-    def _absent_in(self, life: _Boot) -> Iterator[tuple[int, str]]:
+    def _absent_in(self, state: _Boot) -> Iterator[tuple[int, str]]:
         # The mote's report says how many it dropped, but not which.
-        reported = life.reported_drops
+        reported = state.reported_drops
         if QUEUE_FULL in self._reasons:
-            reported -= life.fates.count(self._reasons.index(QUEUE_FULL))
-        for index, fate in enumerate(life.fates):
+            reported -= state.fates.count(self._reasons.index(QUEUE_FULL))
+        for index, fate in enumerate(state.fates):
             if fate == _ARRIVED:
                 continue
             if fate != _UNKNOWN:
                 yield index, self._reasons[fate]
-            elif index > life.highest_arrived:
-                yield index, POWER_LOST if life.ended else QUEUED
+            elif index > state.highest_arrived:
+                yield index, POWER_LOST if state.ended else QUEUED
             else:
                 yield index, QUEUE_FULL if reported > 0 else NO_RECORD
                 reported -= 1

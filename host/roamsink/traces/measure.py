@@ -80,7 +80,10 @@ def measure_costs(
 
 
 def _least_s(network: Network) -> Floats:
-    """A mote seen for less than its period may have sent nothing, which is not a cost of zero."""
+    """How long each mote must be observed at a site: one reading period.
+
+    In less time it may have sent nothing, which would look like a cost of zero.
+    """
     rates = network.packets_per_s
     return 1 / np.where(rates > 0, rates, rates[rates > 0].min())[:, np.newaxis]
 
@@ -96,7 +99,8 @@ class _Spans:
         self._here = here
         step = np.diff(meters.epoch)
         same_boot = (np.diff(meters.mote) == 0) & (np.diff(meters.boot) == 0)
-        # From one arrival to the next the departure may be missing: it hides no other place.
+        # The epoch may rise by two from one arrival to the next. Then only the departure was
+        # missed, and the sink cannot have been at a third place.
         unbroken = (step == 0) | (self._new[1:] & ((step == 1) | ((step == 2) & here[:-1])))
         self._known = same_boot & unbroken
         self._same_boot = same_boot
@@ -110,7 +114,7 @@ class _Spans:
         place = np.where(here[:-1], meters.place[:-1], meters.place[1:])
         heard_of_sink = meters.epoch[:-1] > 0
         usable = self._known & heard_of_sink & (here[:-1] | here[1:]) & (place < self._places)
-        # A move with no span after it would bring its time, but not its packets.
+        # Leave out a move with no span after it: its time would count, but not its held packets.
         usable &= here[:-1] | np.append(usable[1:], False)
         rows = np.flatnonzero(usable)
         pair = self._pairs(rows, place[rows].astype(np.int64))

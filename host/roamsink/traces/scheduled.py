@@ -75,7 +75,7 @@ def measure_scheduled(
 
 
 def _stay_of(start_s: Floats, end_s: Floats, stays: Schedule) -> Ints:
-    """The place at which each span lies, or -1."""
+    """For each span of time, the place where the sink stayed throughout it, or -1."""
     margin_s = _OVERHANG * (end_s - start_s)
     stay = np.searchsorted(stays.start_s, start_s + margin_s, side="right") - 1
     inside = (stay >= 0) & (end_s - margin_s <= stays.end_s[stay]) & (margin_s > 0)

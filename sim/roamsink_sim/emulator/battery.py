@@ -1,4 +1,4 @@
-"""A board's battery. It is the truth against which the firmware's meter is an estimate."""
+"""A board's battery: the true energy, which the firmware's meter only estimates."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ class Battery:
         self.on_empty: Callable[[], None] | None = None
 
     def draw(self, spent_j: float) -> bool:
-        """False if that has emptied it, in which case `on_empty` has been called."""
+        """Spend energy. Returns False if the battery is now empty, after calling `on_empty`."""
         self.used_j += spent_j
         if self.used_j < self.capacity_j:
             return True

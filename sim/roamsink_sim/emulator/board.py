@@ -30,12 +30,13 @@ class Board(RadioListener):
         self.before_timer: Callable[[], None] | None = None
         self._boot_us = events.now_us
         self._wake_us = NEVER
-        # Timer events in the queue, latest first. They are never cancelled, only found stale.
+        # The times of this board's timer events, latest first. An event is never cancelled: one
+        # that is no longer wanted is ignored when it fires.
         self._armed_us = [NEVER]
         self.wake_at(0)
 
     def uptime_us(self) -> int:
-        """By the board's own clock."""
+        """The time since boot, by the board's own drifting clock."""
         true_us = self._events.now_us - self._boot_us
         return true_us + int(true_us * self._gain) if self._gain else true_us
 

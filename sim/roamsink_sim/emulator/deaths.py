@@ -1,4 +1,4 @@
-"""Who has died, and when the network passed each mark of its decline."""
+"""Which motes have died, and the times of the first death, of a tenth dead and of a partition."""
 
 from __future__ import annotations
 

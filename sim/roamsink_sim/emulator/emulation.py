@@ -93,7 +93,7 @@ class Emulation:
                 self.power_on(address)
 
     def power_on(self, address: int) -> None:
-        """Boot a board, or reboot it: all but its flash is forgotten. The dead stay dead."""
+        """Boot or reboot a board, which keeps only its flash. A dead mote is not booted."""
         self.power_off(address)
         if address != frames.SINK and not self.deaths.alive[self._rows[address]]:
             return
@@ -159,7 +159,7 @@ class Emulation:
         else:
             if first:
                 self.events.at(_LONGEST_RUN_ON * now_us, self._stop)
-            # As a board does whose virtual battery is empty.
+            # Write the last records, as a real board does when its virtual battery is empty.
             board = self.boards[address]
             if isinstance(board.node, Mote):
                 board.node.meter_log.write(board.uptime_us())
@@ -171,7 +171,7 @@ class Emulation:
         self.events.stopped = True
 
     def _take_stock(self) -> None:
-        """Stop once there is nothing more to learn."""
+        """Check for a partition, and stop the run once all the times that it measures are known."""
         deaths, place = self.deaths, self.vehicle.place
         if deaths.alive.all():
             return

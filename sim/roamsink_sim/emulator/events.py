@@ -26,7 +26,10 @@ class _Call(Event):
 
 
 class _Heap:
-    """The earliest entry is kept apart: it is often the only one, and then costs no allocation."""
+    """A heap of events, earliest first.
+
+    The earliest is kept outside the list. It is often the only one, and then allocates nothing.
+    """
 
     def __init__(self) -> None:
         self.first: Event | None = None
@@ -70,7 +73,7 @@ class Events:
 
     def _leading(self) -> _Heap:
         soon, later = self._soon, self._later
-        # Of two events at one time, the one that was then further off was added first.
+        # On a tie, the event in `later` was added first: it was further ahead when it was added.
         if soon.first is None or (later.first is not None and later.first_us <= soon.first_us):
             return later
         return soon
@@ -96,7 +99,7 @@ class Events:
 
 
 class Clock:
-    """A board's crystal. `rate` is the seconds that it counts in a true one."""
+    """A board's drifting clock. `rate` is how many seconds it counts per true second."""
 
     def __init__(self) -> None:
         self.rate = 1.0

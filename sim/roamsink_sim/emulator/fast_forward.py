@@ -26,15 +26,16 @@ from ..world.network import Mission, Network
 if TYPE_CHECKING:
     from .emulation import Emulation
 
-# How many t_min lie between a mote's real readings, unless the policy lives on their news.
+# A mote sends one real reading in this many t_min. Under a policy that learns prices from readings,
+# it sends one every t_min.
 _STAYS_PER_READING = 20
 _SOONEST_US = 1_000
-# The share of the lifetime by which the first death may be seen late.
+# The first death may be noticed late, by at most this share of the lifetime.
 _PRECISION = 1e-5
 
 
 def thinned(network: Network, mission: Mission) -> Network:
-    """The network as the firmware is told of it."""
+    """The network with only the rates of the readings that the firmware really sends."""
     stays = 1 if policy_class(mission.policy, mission.source).needs_costs else _STAYS_PER_READING
     most_bps = 8 * network.payload_bytes / (stays * network.t_min_s)
     return replace(network, rate_bps=np.minimum(network.rate_bps, most_bps))
@@ -61,7 +62,7 @@ class FastForward:
         self.hops = 0.0
 
     def _last_hops(self, place: int) -> dict[int, int]:
-        """Which of the tariff's last hops is each mote's."""
+        """For each mote in range of the sink at `place`, its index in the tariff's last hops."""
         return {row: at for at, row in enumerate(self._field.around[place].tolist())}
 
     def on_sink_timer(self) -> None:
@@ -70,7 +71,7 @@ class FastForward:
         if now_us - self._charged_us > 1e6 * self._network.t_min_s / 4:
             self.charge()
         if self._run.vehicle.place != self._place:
-            # See where the new routes lead, and so when a battery will end.
+            # The sink has moved. Charge again once the new routes stand, to predict the next death.
             self._place = self._run.vehicle.place
             self._look_at(now_us + 2 * self._flood_us)
 
@@ -131,7 +132,7 @@ class FastForward:
         return spent.sending, heard_j, float(hops) / (1 - self._network.loss)
 
     def charge(self) -> None:
-        """Deliver what has been read since the last time."""
+        """Deliver and charge the readings that were skipped since the last call."""
         run, ledger, now_us = self._run, self._network.costs, self._run.events.now_us
         passed_s, self._charged_us = (now_us - self._charged_us) / 1e6, now_us
         routes = self._routes()
@@ -142,7 +143,7 @@ class FastForward:
         sent_j, heard_j, hops = self._flow(routes, sources)
         self.hops += hops
         self.delivered += sources
-        # With no route at all, the sink is only between two floods.
+        # If no mote has a route, the sink is moving or flooding, and nothing is dropped.
         excess = (self.held - sources - self._network.queue_packets).clip(0) * bool(routes)
         self.dropped += excess
         self.held -= sources + excess
@@ -154,9 +155,9 @@ class FastForward:
         )
         for row in np.flatnonzero(served).tolist():
             self._radios[row].skip(float(sent_j[row] + heard_j[row]), sent_us[row], heard_us[row])
-            gauge = run.boards[run.addresses[row]].node.meter
-            gauge.sent(frames.DATA, sent_us[row])
-            gauge.received(frames.DATA, heard_us[row])
+            meter = run.boards[run.addresses[row]].node.meter
+            meter.sent(frames.DATA, sent_us[row])
+            meter.received(frames.DATA, heard_us[row])
 
         self._plan_look(passed_s, routed=bool(routes))
 
@@ -173,7 +174,7 @@ class FastForward:
         wait_s = 1.5 * self._network.t_min_s if routed else 2 * self._flood_us / 1e6
         share = float((spent_j / left_j.clip(1e-30)).max())
         if passed_s and share > 0:
-            # Half way to the first death each time, as routes and other traffic may change.
+            # Wait only half the time to the predicted death, as routes and traffic may change.
             wait_s = min(wait_s, max(passed_s / share / 2, _PRECISION * events.now_us / 1e6))
         self._look_at(events.now_us + max(_SOONEST_US, round(wait_s * 1e6)))
 

@@ -1,4 +1,4 @@
-"""Brings a network's faults about, from the run's seed."""
+"""Injects a network's faults, drawn from the run's seed."""
 
 from __future__ import annotations
 
@@ -27,7 +27,8 @@ class Injector:
         # Per link: the end that is not heard, if any.
         self._mute: dict[tuple[int, int], int | None] = {}
         self._partitions: list[frozenset[int]] = []
-        # For how long the power will be off: by board after a torn save, and in the next move.
+        # Faults that are waiting to strike, each with how long the power will be off: by board for
+        # a torn save, and for the sink's next move.
         self._torn_s: dict[int, float] = {}
         self._in_move_s: float | None = None
 
@@ -113,7 +114,7 @@ class Injector:
         return self._mute[link]
 
     def _in_burst(self, link: tuple[int, int]) -> bool:
-        """Gilbert's two-state channel, in continuous time."""
+        """Whether the link is dead now, by Gilbert's two-state model in continuous time."""
         share, now_s = self._faults.burst_share, self._now_s()
         then_s, was_dead = self._bursts.get(link, (-1e30, False))
         memory = math.exp((then_s - now_s) / (self._faults.burst_s * (1 - share)))

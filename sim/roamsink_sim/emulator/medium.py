@@ -24,7 +24,7 @@ class Transmission(Event):
         self.sender = sender
         self.listener = sender.listener
         self.frame = frame
-        # Any long preamble lies between the start and the body.
+        # A long preamble, if there is one, lasts from `start_us` to `body_us`.
         self.start_us = start_us
         self.body_us = body_us
         self.end_us = body_us + medium.airtime_us[len(frame)]
@@ -48,7 +48,8 @@ class Medium:
         self.collisions = 0
         # Firmware ignores frames for others, so by default they are not delivered at all.
         self.overhear = False
-        # Whether radios must learn of frames for others all the same, since those keep them awake.
+        # Whether radios are told of frames for others even so. Such frames keep sleeping radios
+        # awake.
         self.tells_bystanders = False
         # Sees each frame as it starts: (time_us, sender's address, frame).
         self.tap: Callable[[int, int, bytes], None] | None = None

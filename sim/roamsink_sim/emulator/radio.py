@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class RadioListener(Event):
-    """Whatever sits behind a radio. It may be its own timer."""
+    """The board that a radio tells of its frames. It is also the event for its own timer."""
 
     def on_frame(self, frame: bytes) -> None:
         raise NotImplementedError
@@ -57,13 +57,13 @@ class Radio:
         return self.medium.is_busy_at(self)
 
     def doze(self, period_us: int, first_in_us: int) -> None:
-        """Listening is free here, and so is neither stopped nor counted."""
+        """Do nothing: under this ledger listening is free, so the radio need not sleep."""
 
     def listened_us(self) -> int:
         return 0
 
     def settle(self) -> None:
-        """Bring the battery up to date. Here it always is."""
+        """Charge the battery for the time that has passed. Under this ledger, time is free."""
 
     def on_share(self) -> float | None:
         """The share of the time so far for which the radio has been on, if that is counted."""

@@ -1,4 +1,4 @@
-"""Keeps an emulation's history, by looking at it and changing nothing."""
+"""Records an emulation's history for the report, without affecting the run."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ class Recorder:
         self._emulation = emulation
         self._rows = {address: row for row, address in enumerate(emulation.addresses)}
         self._snapshots = SnapshotSeries(len(self._rows))
-        # Of boots that have ended.
+        # What each mote's meter counted in its earlier boots.
         self._metered_j = np.zeros((len(self._rows), len(DRAINS)))
         self._boots = [0] * len(self._rows)
         emulation.events.at(0, self._on_timer)
@@ -43,7 +43,7 @@ class Recorder:
         return Snapshot(emulation.events.now_us / 1e6, used_j, links)
 
     def _drains_j(self, address: int) -> list[float]:
-        """By the firmware's own meter, since its boot."""
+        """The joules that a mote has spent on each of DRAINS since its boot, by its own meter."""
         board, ledger = self._emulation.boards.get(address), self._emulation.network.energy_model
         if board is None:
             return [0.0] * len(DRAINS)

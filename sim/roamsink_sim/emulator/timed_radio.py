@@ -29,11 +29,11 @@ class TimedRadio(Radio):
         self._sample_us, self._linger_us = ledger.profile.sample_us, ledger.linger_us
         self._settled_us = 0
         self._watched = False
-        # In true time. A period of 0 is a radio that listens all the time.
+        # When the radio samples the air, in true time. With a period of 0 it always listens.
         self._period_us = self._first_sample_us = 0.0
         self._listened_us = 0.0
         self._awake_until_us = 0
-        # Over all its boots.
+        # How long the radio has been on, over all its board's boots.
         self._on_us = 0.0
 
     def attach(self, listener: RadioListener | None) -> None:
@@ -45,7 +45,7 @@ class TimedRadio(Radio):
             self._watch()
 
     def _watch(self) -> None:
-        """Notice a battery that runs out between frames, by looking ever more often."""
+        """Check the battery more often as it empties, since it may run out between frames."""
         self._watched = self.listener is not None and self._has_energy()
         if self._watched:
             left_j = self.battery.capacity_j - self.battery.used_j
@@ -93,7 +93,7 @@ class TimedRadio(Radio):
         return self._has_energy()
 
     def was_listening(self, sent: Transmission, wanted: bool) -> bool:
-        """A sample that falls on any frame keeps the radio on to its end."""
+        """Whether the radio heard the frame. A sample during any frame keeps it on to the end."""
         noticed_us = float(sent.start_us)
         if self._period_us and self._awake_until_us <= sent.start_us:
             noticed_us += (self._first_sample_us - sent.start_us) % self._period_us

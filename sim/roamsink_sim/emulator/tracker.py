@@ -48,7 +48,8 @@ class ReadingTracker:
 
     def dropped(self, reading: Reading, reason: str) -> None:
         if reason == "queue_full":
-            # It has no copy, and a mote that is cut off drops these without end.
+            # This drop is final, as the reading never left its mote. It is only counted, since a
+            # mote that is cut off would fill the memory with them.
             self._never_queued += self._born_us.pop(reading, None) is not None
         elif reading in self._born_us:
             self._drops[reading] = reason
@@ -62,7 +63,7 @@ class ReadingTracker:
 
 
 class Probe(trace.Trace):
-    """A board's trace, tapped. With no `emit`, records are counted and not formatted."""
+    """A board's trace that also tells the tracker. Without `emit`, no record is formatted."""
 
     def __init__(self, tracker: ReadingTracker, emit: Callable[[bytes], object] | None) -> None:
         super().__init__(emit or len)

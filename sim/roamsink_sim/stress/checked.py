@@ -50,7 +50,7 @@ class Checked(Emulation):
         elif kind == trace.GOT:
             self._on_delivery((int(fields[0]), int(fields[1]), int(fields[2])), fields[6])
         elif kind == trace.BOOT and address == frames.SINK:
-            # What it logged before is in the host's hands, which drops a second copy.
+            # A rebooted sink may log a reading again. That is allowed, as the host drops the copy.
             self._logged.clear()
         elif kind in (trace.ARRIVE, trace.LEAVE):
             epoch = int(fields[0])

@@ -53,7 +53,7 @@ def _faults(draw: random.Random, field: Field) -> faults.Faults:
                 (faults.PARTITION, draw.sample(motes, draw.randint(1, len(motes)))),
             ]
         )
-        # These two strike later, at the next move or save.
+        # These two wait for the next move or save, so their outage is kept short.
         late = kind in (faults.REBOOT_IN_MOVE, faults.TORN_SAVE)
         return faults.Event(kind, at_s, tuple(boards), min(for_s, 30) if late else for_s)
 
@@ -89,7 +89,7 @@ def random_schedule(seed: int) -> tuple[Network, Mission]:
         faults=_faults(draw, field),
     )
     if draw.random() < 0.25:
-        dozing = replace(network, profile=TR1000_PYBOARD, ledger="physical", wake_s=0.25)
-        network = replace(dozing, energy_j=np.full(motes, 2000.0))
+        sleeping = replace(network, profile=TR1000_PYBOARD, ledger="physical", wake_s=0.25)
+        network = replace(sleeping, energy_j=np.full(motes, 2000.0))
     tour = [(site, network.t_min_s) for site in perimeter_tour(field) if policy == "perimeter"]
     return network, Mission(policy, tour[0][0] if tour else 0, tuple(tour), routing)

@@ -1,4 +1,4 @@
-"""Runs one schedule: faults, then calm, in which every mote that can must be heard again."""
+"""Runs one fault schedule, and then checks that every mote with a path is heard again."""
 
 from __future__ import annotations
 
@@ -43,7 +43,10 @@ def _start_near_wrap(run: Checked, draw: random.Random) -> None:
 
 
 def _healed_s(run: Checked) -> float | None:
-    """Of the motes that have had a path to the sink wherever it has stayed since."""
+    """How long the slowest mote took to be heard again after the faults ended.
+
+    Only motes count that have had a path to the sink at every place where it has stayed since.
+    """
     served = run.deaths.alive.copy()
     for (_, place), (left_s, _) in zip(
         run.vehicle.path, [*run.vehicle.path[1:], (1e18, 0)], strict=True

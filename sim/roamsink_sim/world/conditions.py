@@ -22,13 +22,13 @@ def radio_name(profile: Profile) -> str:
 
 
 def digest(*parts: ArrayLike) -> str:
-    """Of numbers, in single precision, so that rounding on another machine does not show."""
+    """A checksum of numbers, in single precision so that machines' rounding does not show."""
     data = b"".join(np.asarray(part).astype("<f4").tobytes() for part in parts)
     return f"{zlib.crc32(data):08x}"
 
 
 def id_order(network: Network) -> list[int]:
-    """The motes' rows by id: sorting a layout file changes no digest."""
+    """The motes' rows in order of id, so that sorting a layout file changes no digest."""
     ids = network.field.motes.ids
     return sorted(range(len(ids)), key=ids.__getitem__)
 

@@ -130,12 +130,15 @@ class Field:
         return np.array(rows, dtype=np.int64)
 
     def detour(self, site: int) -> int:
-        """How many motes in a row from outside a site's range a poll needs to join those inside."""
+        """How many relays in a row a poll needs from outside a site's range.
+
+        The motes in range of a site may not hear each other, so a poll may have to go round.
+        """
         around = self.around[site]
         if connected_components(self.links[around][:, around], directed=False)[0] == 1:
             return 0
         gaps = dijkstra(self.links, indices=around, unweighted=True)[:, around]
-        # Motes that only the sink joins cannot be polled from afar at any detour.
+        # If no path over motes joins two of them, no detour helps, so that pair is ignored.
         gaps[np.isinf(gaps)] = 0
         return max(0, int(minimum_spanning_tree(gaps).max()) - 1)
 

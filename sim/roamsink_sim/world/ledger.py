@@ -18,17 +18,17 @@ from .profiles import Profile
 
 
 class Hop(NamedTuple):
-    """ACKs and expected retries included."""
+    """The joules that one frame costs on each link, with its ACK and expected retries."""
 
     send_j: Floats
     receive_j: Floats
-    # To each of the sender's neighbours.
+    # What it costs each of the sender's other neighbours.
     overhear_j: Floats
 
 
 @dataclass(frozen=True)
 class Ledger:
-    """For radios that always listen, under the firmware's CSMA."""
+    """What time and frames cost a mote whose radio always listens, under the firmware's CSMA."""
 
     profile: Profile
     physical: bool
@@ -44,7 +44,7 @@ class Ledger:
 
     @property
     def tx_w(self) -> float:
-        """Above the floor, as is `rx_w`."""
+        """What sending draws on top of `floor_w`. `rx_w` is the same for receiving."""
         profile = self.profile
         return (
             profile.awake_w + profile.tx_w - self.floor_w if self.physical else profile.charged_tx_w

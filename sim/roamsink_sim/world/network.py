@@ -96,6 +96,6 @@ class Mission:
     # (site, stay in seconds), for the policies that follow a plan or a tour.
     plan: tuple[tuple[int, float], ...] = ()
     routing: str = "uniform"
-    # For a user's policy and a user's routing: as a Plugin's `source`. None for a built-in one.
+    # The code of a user's policy and of a user's routing, as in `Plugin.source`. None if built in.
     source: str | type | None = None
     routing_source: str | type | None = None

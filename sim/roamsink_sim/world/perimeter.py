@@ -29,7 +29,8 @@ def perimeter_tour(field: Field) -> list[int]:
     _, island = connected_components(field.moves, directed=False)
     joined = np.flatnonzero(island == np.bincount(island).argmax())
     rim = joined[_rim(field.sites.xyz_m[joined, :2])].tolist()
-    # Squared lengths make a gap in the rim be bridged by many short moves, which hug it.
+    # With squared lengths, many short moves cost less than one long one, so the tour keeps close to
+    # the edge of the field.
     lengths = field.moves.copy()
     origin = np.repeat(np.arange(len(field.sites)), np.diff(lengths.indptr))
     lengths.data = 1e-9 + np.square(

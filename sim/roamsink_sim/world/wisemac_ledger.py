@@ -8,7 +8,7 @@ from roamsink_fw.core.wire import frames
 from .geometry import Floats
 from .ledger import Hop, Ledger
 
-# Phases are kept per parent, and on typical fields a mote has about this many.
+# A mote must learn when each of its parents wakes. On typical fields it has about this many.
 _PARENTS = 1.5
 
 
@@ -28,7 +28,7 @@ class WiseMacLedger(Ledger):
 
     @property
     def _around_a_frame_s(self) -> float:
-        """A sender listens before and after."""
+        """How long a sender listens: one sample before its frame, and for the ACK after it."""
         return (self.profile.sample_us + self.linger_us) / 1e6
 
     def broadcast_j(self, frame_bytes: int) -> tuple[float, float]:
@@ -41,7 +41,8 @@ class WiseMacLedger(Ledger):
         attempts, frame_s = 1 / (there * back), self.airtime_s(frame_bytes)
         samples = 1 + wisemac.CONTENTION_SAMPLES / 2
         short_preamble_s = (2000 + profile.turnaround_us + samples * profile.sample_us) / 1e6
-        # After some attempts in vain the sender gives up the phase, and sends a whole preamble.
+        # After some failed attempts the sender no longer trusts when the receiver wakes, and sends
+        # a preamble of a whole period.
         long_share = (1 - there * back) ** wisemac.TRUSTED_ATTEMPTS
         short_s = frame_s if to_sink else frame_s + short_preamble_s
         long_s = frame_s if to_sink else frame_s + self.wake_s

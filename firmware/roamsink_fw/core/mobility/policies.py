@@ -103,7 +103,7 @@ class FollowPlan(Policy):
 
 
 class Perimeter(Policy):
-    """Round and round the provisioned tour of the field's rim (Luo and Hubaux)."""
+    """Circles the field's outermost sites, on a provisioned tour (Luo and Hubaux)."""
 
     def next_site(self, situation: Situation) -> int:
         tour = self.config.plan

@@ -79,7 +79,7 @@ class MeterBackup(Layer):
         self.on_timer(0)
 
     def on_timer(self, now_us: int) -> None:
-        """Also called when frames have used up the meter's credit."""
+        """Save if the margin is low. Also called when frames have used up the meter's credit."""
         context, config = self.context, self._config
         used_uj = config.battery_uj - context.meter.residual_uj(now_us)
         if context.saved.get("used_uj", 0) < min(used_uj + self._step_uj // 2, config.battery_uj):

@@ -29,7 +29,7 @@ TALLIES_VERSION = 1
 
 @contextmanager
 def claimed(folder: Path) -> Iterator[None]:
-    """Hold the folder against other writers. The system lets go of it when this one dies."""
+    """Lock the folder against other writers. The system releases the lock if this process dies."""
 
     def check_source() -> None:
         source = read_manifest(folder).get("source", SOURCE)
@@ -115,7 +115,7 @@ class Logbook:
             ]
 
     def save(self) -> None:
-        """Spare the next run from counting days of logs again."""
+        """Save the counts, so that the next run need not read days of logs again."""
         with self._lock:
             now = [(at, replace(log.tally), log.counted_to) for at, log in self._boards.items()]
         boards: dict[str, object] = {

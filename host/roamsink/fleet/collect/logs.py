@@ -1,6 +1,6 @@
-"""Raw logs that rotate and carry on after a crash.
+"""Raw logs that rotate, and carry on after a crash.
 
-Nothing is buffered and no file stays open: bytes are the kernel's as soon as `append` returns.
+Nothing is buffered and no file stays open, so bytes that `append` has written survive a kill.
 """
 
 from __future__ import annotations

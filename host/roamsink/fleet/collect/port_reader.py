@@ -31,7 +31,10 @@ _KEEPALIVE = {"TCP_KEEPIDLE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3}
 
 
 def _waiting_bytes(descriptor: int) -> int:
-    """Asking for more than has come fragments the heap, and pyserial will not count a socket's."""
+    """How many bytes are waiting.
+
+    Reading more than that would fragment the heap, and pyserial cannot count them for a socket.
+    """
     if sys.platform == "win32":
         return _READ_BYTES
     import fcntl
@@ -55,7 +58,7 @@ class Connection:
             # A read that waits for more throws away what it has if the port then fails.
             self._port.timeout = 0
             self._port.write_timeout = _WRITE_TIMEOUT_S
-        # A terminal server that loses power says nothing, and nor would we.
+        # A terminal server that loses power does not close its socket. Keepalives detect that.
         if (link := getattr(self._port, "_socket", None)) is not None:
             with suppress(OSError):
                 link.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
@@ -167,7 +170,7 @@ class PortReader(threading.Thread):
             try:
                 connection = Connection(self.url, self._baud)
             except PortError as error:
-                # The list of other ports may change while the cause does not.
+                # Warn once per cause. The rest of the message lists other ports, and may change.
                 cause = str(error).partition(". ")[0]
                 if cause != told:
                     self._tell(str(error))

@@ -23,7 +23,7 @@ from .sorter import Piece, Sorter
 RESEND = b"# " + trace.seal("resend")
 
 _FIRST_ANSWER_S = 2
-# For a board that has answered before.
+# How long to wait for a board that has answered before.
 _ANSWER_S = 30
 # The question or its answer may be lost on the cable.
 _ASK_AGAIN_S = 3
@@ -34,7 +34,7 @@ _RESENDING = trace.MARK + b"resending "
 
 
 class Receipts:
-    """One connection's worth. All methods are called from that port's thread."""
+    """The receipts of one connection. All methods are called from that port's thread."""
 
     def __init__(
         self,
@@ -54,19 +54,20 @@ class Receipts:
         self._held_until_s: float | None = None
         self._ask_again_s = math.inf
         self._board_keeps_records = False
-        # The record up to which the log has all that the board could give.
+        # The log has every record up to this one that the board could still send.
         self._last: Record | None = None
         self._confirmed: Record | None = None
         self._confirm_at_s = 0.0
         # The (address, boot, sequence) that must come next.
         self._due: tuple[int, ...] = ()
-        # While it resends: its newest (boot, sequence) when it began, and what the log has already.
+        # While the board resends: the (boot, sequence) at which it will be done, and the records
+        # that the log has already.
         self._resending_to: tuple[int, int] | None = None
         self._logged: set[tuple[int, int, int]] = set()
         self._ask()
 
     def feed(self, data: bytes) -> None:
-        """Take what was read. Call it with nothing, too, so that its waits can end."""
+        """Take the bytes that were read. Call it when there are none too, so that timeouts fire."""
         time_utc = now_utc()
         for raw in self._pieces.feed(data):
             if _RESENDING in raw and (numbers := _numbers(raw)):
@@ -85,7 +86,7 @@ class Receipts:
 
     def end(self) -> None:
         """The port has gone, or is about to be closed."""
-        # A board that keeps its records sends the held ones again, after those that are missing.
+        # Discard held records that the board will send again, so that they are logged in order.
         held = self._release()
         self._ready += [each for each in held if not (self._board_keeps_records and each.record)]
         self._ready.append(Piece(self._pieces.rest, None, now_utc()))
@@ -162,7 +163,7 @@ class Receipts:
         if last is not self._confirmed:
             self._logbook.sync(last.address)
         elif last.address != frames.SINK:
-            # Only the sink needs to know that the host is still there.
+            # Nothing new has come. Only the sink needs a repeat, to know that the host is there.
             return
         self._confirmed = last
         self._write(trace.seal(f"have {last.address} {last.boot} {last.sequence} {last.uptime_ms}"))

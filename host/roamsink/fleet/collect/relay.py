@@ -96,7 +96,8 @@ class _Client(threading.Thread):
             while data := self._link.recv(4096):
                 for line in lines.feed(data):
                     if trace.unseal(line) is not None:
-                        # The check does not cover noise before the mark, where a Ctrl-C may be.
+                        # Cut off what comes before "RS1". The CRC does not cover it, and it could
+                        # hold a Ctrl-C.
                         self._to_sink(line[line.rfind(trace.MARK) :].rstrip() + b"\n")
         self.hang_up()
         sender.join()

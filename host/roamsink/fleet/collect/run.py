@@ -95,12 +95,12 @@ class _Run:
         self._progress = progress
         self._news = _News()
         self._stopping = threading.Event()
-        self._listeners: dict[str, PortReader] = {}
+        self._readers: dict[str, PortReader] = {}
         self._started_s = time.monotonic()
 
     def start(self, stack: ExitStack, urls: list[str], baud: int, rotate_bytes: int) -> None:
         tell, url_file = self._news.tell, self._out / SINK_URL
-        # After a crash it names a port that may be another program's by now.
+        # A file left by a crash names a TCP port that may belong to another program by now.
         url_file.unlink(missing_ok=True)
         self._logbook = Logbook(self._out, rotate_bytes, tell)
         relay = Relay(self._to_sink, tell)
@@ -108,13 +108,11 @@ class _Run:
         stack.callback(self._stop)
         for url in urls:
             sorter = Sorter(url, self._logbook, relay.publish)
-            # Each is read from the moment it opens, for the next may take seconds.
+            # Start reading each port at once, since opening the next may take seconds.
             connection = Connection(url, baud)
-            listener = PortReader(
-                url, baud, connection, sorter, self._logbook, self._stopping, tell
-            )
-            listener.start()
-            self._listeners[url] = listener
+            reader = PortReader(url, baud, connection, sorter, self._logbook, self._stopping, tell)
+            reader.start()
+            self._readers[url] = reader
         self._started_s = time.monotonic()
         stack.callback(url_file.unlink, missing_ok=True)
         with replacing(url_file) as file:
@@ -134,12 +132,12 @@ class _Run:
 
     def summary(self) -> Collection:
         elapsed_s = round(time.monotonic() - self._started_s, 3)
-        ports = [listener.status() for listener in self._listeners.values()]
+        ports = [reader.status() for reader in self._readers.values()]
         return Collection(self._out, elapsed_s, self._logbook.statuses(), ports)
 
     def _to_sink(self, line: bytes) -> None:
-        listener = self._listeners.get(self._logbook.port_of(frames.SINK) or "")
-        if listener is None or not listener.write_to(frames.SINK, line):
+        reader = self._readers.get(self._logbook.port_of(frames.SINK) or "")
+        if reader is None or not reader.write_to(frames.SINK, line):
             self._news.tell("A line for the sink was not sent: it is on no port, or not reading.")
 
     def _save(self) -> None:
@@ -151,11 +149,11 @@ class _Run:
 
     def _stop(self) -> None:
         self._stopping.set()
-        for listener in self._listeners.values():
-            listener.join()
+        for reader in self._readers.values():
+            reader.join()
         self._news.warn()
-        for listener in self._listeners.values():
-            if isinstance(error := listener.failure, OSError):
+        for reader in self._readers.values():
+            if isinstance(error := reader.failure, OSError):
                 raise RoamsinkError(
                     f"{error.filename or self._out}: cannot write: {error.strerror or error}. "
                     "What was logged is kept. Put that right and run collect again to carry on."

@@ -47,7 +47,7 @@ class Tally:
             self._count_troubles(record)
             return news
         if self.records == 1:
-            # What a board said before anyone listened is no gap.
+            # Records from before the board was first heard do not count as a gap.
             expected = record.sequence
         # A board whose flash was erased may come back with the same boot counter.
         elif record.boot != self.boot or (record.kind == trace.BOOT and record.sequence == 0):
@@ -69,7 +69,7 @@ class Tally:
         return news
 
     def _fills_a_gap(self, record: Record) -> bool:
-        """A board resends what a program that does not confirm has missed."""
+        """Whether this is a resent record that lies in a known gap. If so, the gap shrinks."""
         if record.boot == self.boot and record.sequence > self.sequence:
             return False
         for at, gap in enumerate(self.last_gaps):

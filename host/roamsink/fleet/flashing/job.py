@@ -1,4 +1,4 @@
-"""One board's way through a flash: connect, read what it has, install, and restart."""
+"""Flashes one board: connect, read what it has, install, and restart."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class Flashed:
     written: list[str] = field(default_factory=list)
     removed: list[str] = field(default_factory=list)
     error: str | None = None
-    # A sentence for each setting that was otherwise on the board.
+    # A sentence for each setting that this flash changes on the board.
     changes: list[str] = field(default_factory=list)
 
 
@@ -104,7 +104,7 @@ class Job:
 
     def _with_libraries(self, remote: Remote, mip_index: str | None) -> Remote:
         driver = str(self._deployment.scenario.network.profile.driver)
-        # A virtual board has no use for them, unless it is there to rehearse with an index.
+        # A virtual board needs no radio library, unless `--mip-index` asks to rehearse that step.
         if driver not in _LIBRARIES or self._dry_run or (remote.identity.virtual and not mip_index):
             return remote
         packages, modules = _LIBRARIES[driver]

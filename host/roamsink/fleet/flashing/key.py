@@ -38,7 +38,7 @@ def network_key(fleet_path: Path, save: bool = True) -> str:
 
 
 def _save_new(path: Path, key: str) -> bool:
-    """Whole or not at all, and for its owner's eyes only. False if another `flash` came first."""
+    """Write the key whole, readable only by its owner. False if another `flash` came first."""
     make_folder(path.parent)
     with explained(path, "write it"):
         target = Path(os.path.realpath(path))

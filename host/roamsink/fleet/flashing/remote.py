@@ -107,7 +107,8 @@ class Remote:
         """Interrupt what runs, and see that a MicroPython prompt comes."""
         transport, prompt = self._transport, _RAW_BANNER + b">"
         with self.step("connecting"):
-            # A board that the open has reset, or that a cut-off flash left waiting, may need more.
+            # Try more than once: opening the port may have reset the board, or an interrupted flash
+            # may have left it waiting for data.
             for _ in range(3):
                 transport.serial.write(b"\r\x03\x03\x02\r\x01")
                 if transport.read_until(1, prompt, 2, timeout_overall=4).endswith(prompt):
@@ -119,7 +120,7 @@ class Remote:
         )
 
     def _soft_reset(self) -> None:
-        """As mpremote's, which prints to standard output when it fails, and does not say why."""
+        """Soft-reset the board. mpremote's own method prints on failure, and does not say why."""
         transport = self._transport
 
         def hears(text: bytes, within_s: float) -> bool:

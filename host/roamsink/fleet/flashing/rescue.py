@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 def empty_backlog(remote: Remote, fleet_path: Path) -> None:
-    """Left on the board, they would be resent into the new run's trace."""
+    """Save the sink's backlog to a file. Left on the board, it would end up in the new trace."""
     paths = remote.files_under(FOLDER)
     pages = sorted((int(name), path) for path in paths if (name := Path(path).name).isdigit())
     data = b"".join(remote.read(path) for _, path in pages)

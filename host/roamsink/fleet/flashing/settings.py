@@ -17,8 +17,8 @@ def _time(value_us: int) -> str:
     return span(value_us / 1e6) if value_us else "none"
 
 
-# By its name in the provisioning: what users call it, and how to show it. None is for a value that
-# would mean nothing to them, or is secret.
+# For each provisioned setting: what users call it, and a function that shows its value. The
+# function is None if the value is secret or would mean nothing to users.
 _NAMED: dict[str, tuple[str, Callable[[Any], str] | None]] = {
     "id": ("the id", str),
     "field": ("the list of motes and sites", None),

@@ -49,7 +49,7 @@ class Line(RadioListener):
         self._wake(wire.SENT)
 
     def on_readable(self) -> None:
-        """A board that is asleep, or has only now started, has something to say."""
+        """Read from a board that has sent something while asleep, or has only now started."""
         self._guarded(lambda: self._on_request(*wire.read_message(self.stream.recv)))
 
     def _on_request(self, kind: int, value: int, _: bytes) -> None:
@@ -165,7 +165,8 @@ class Hub:
         if at_m == self._sink_at_m:
             return
         self._sink_at_m = at_m
-        # The rover knows no height and stops within centimetres: near a place, it is at it.
+        # The rover has no height and stops a little off its target. Within 10 cm of a place, the
+        # sink is put exactly there.
         nearest = min(field.places.xyz_m, key=lambda place_m: math.dist(place_m[:2], at_m))
         xyz_m = nearest.copy()
         if math.dist(nearest[:2], at_m) > 0.1:

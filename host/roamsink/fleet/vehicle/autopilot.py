@@ -15,7 +15,7 @@ from .mavlink_link import COMPONENT, SYSTEM, MavlinkLink
 
 log = logging.getLogger(__name__)
 
-# Older news than this says nothing about the present.
+# A message older than this is not trusted to describe the rover now.
 FRESH_S = 3.0
 
 _HEARTBEAT_S = 1.0
@@ -24,7 +24,8 @@ _PERIODS_US = {
     mavlink.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT: 500_000,
     mavlink.MAVLINK_MSG_ID_SYS_STATUS: 500_000,
 }
-# One uptime that runs backwards is a restart. This many, this close together, are two vehicles.
+# An uptime that runs backwards once is a restart. If it does so this often within this time, two
+# vehicles share one id.
 _TWIN_JUMPS = 3
 _TWIN_WITHIN_S = 10.0
 _JUMP_MS = 1000
@@ -43,7 +44,8 @@ _MODES = {
 class Status(NamedTuple):
     heard_s: float = -math.inf
     armed: bool = False
-    # In the mode that follows our commands; in that or the one that stands still.
+    # `guided`: it is in the mode that follows our commands. `available`: it is in that mode or in
+    # the one that stands still.
     guided: bool = False
     available: bool = False
     failsafe: bool = False
@@ -146,7 +148,7 @@ class Autopilot:
             command = mavlink.MAV_CMD_DO_SET_MODE
             params = [mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, mavlink.ROVER_MODE_HOLD]
         else:
-            # To PX4, a reposition to nowhere is a pause.
+            # PX4 takes a reposition with no coordinates as a pause.
             command = mavlink.MAV_CMD_DO_REPOSITION
             params = [-1, mavlink.MAV_DO_REPOSITION_FLAGS_CHANGE_MODE, 0, *[math.nan] * 4]
         self._awaited, self.result = command, None

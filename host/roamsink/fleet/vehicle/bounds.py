@@ -24,7 +24,7 @@ class Bounds:
         self.site_count = len(field.sites)
         self._points_m = np.vstack([field.motes.xyz_m, field.places.xyz_m])[:, :2]
         self._margin_m = margin_m
-        # In the middle of a leg it may be this far from everything.
+        # Halfway through a leg, the rover may be this far from every mote and site.
         self._half_leg_m = field.d_max_m / 2
 
     def distance_m(self, at_m: tuple[float, float]) -> float:
@@ -34,5 +34,5 @@ class Bounds:
     def holds(self, at_m: tuple[float, float]) -> bool:
         boxed_m = np.clip(at_m, self._points_m.min(axis=0), self._points_m.max(axis=0))
         near_box = float(np.linalg.norm(boxed_m - at_m)) <= self._margin_m
-        # A slanting or bent field fills little of its bounding box.
+        # The box alone is too lax for a slanting or bent field, which fills little of it.
         return near_box and self.distance_m(at_m) <= self._margin_m + self._half_leg_m

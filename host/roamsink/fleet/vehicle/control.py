@@ -13,7 +13,7 @@ import time
 from ...formats.geo import Origin
 from .autopilot import Autopilot, Status, fresh
 
-# News may show the old mode or target for a moment after a command is accepted.
+# The rover's messages may show the old mode or target for this long after a command is accepted.
 _LAG_S = 2.0
 _STILL_MPS = 0.1
 _PAUSED_S = 10.0
@@ -25,7 +25,7 @@ class Control:
         self._same_place_m = same_place_m
         autopilot.on_status = self._on_status
         self.owns_hold = True
-        # What took it without a lasting change of mode. It must be handed back.
+        # Why the rover was taken from us, if its mode does not show that. It must be handed back.
         self._taken: str | None = None
         self._goal: Origin | None = None
         self._under_way = False
@@ -58,7 +58,7 @@ class Control:
 
     def on_set_off(self, latitude_deg: float, longitude_deg: float) -> None:
         self._set_off_s = self._moved_s = time.monotonic()
-        # From Guided there is no change of mode to wait for.
+        # A rover that leaves Hold may report Hold a little longer. One that was in Guided does not.
         self._lag_until_s = self._set_off_s + _LAG_S if self.owns_hold else -math.inf
         self._goal = Origin(latitude_deg, longitude_deg)
         self._under_way, self.owns_hold = True, False
@@ -88,7 +88,7 @@ class Control:
             return
         ours = self._goal.distance_m(*target[1:]) <= self._same_place_m
         if fresh(target) and ours:
-            # If it stands still, it is stuck.
+            # It is still heading for our target, so a standstill means stuck and not paused.
             return
         still = fresh(autopilot.fix) and autopilot.fix.speed_mps <= _STILL_MPS
         if not ours and target.heard_s > self._set_off_s + _LAG_S:
@@ -105,7 +105,8 @@ class Control:
             self._taken = "a failsafe stopped the vehicle"
         if new.guided:
             self._lag_until_s = -math.inf
-        # Going from Manual to Hold is how an operator sets it up, unless it was ours already.
+        # An operator may use Manual while setting the rover up. Such a mode counts as a takeover
+        # only once the rover has been ours.
         was_ours = self._set_off_s > -math.inf or (old.armed and old.available)
         in_other_hands = was_ours and not new.available
         left_hold = new.guided and new.heard_s > self._held_s + _LAG_S

@@ -15,7 +15,8 @@ _REPEAT_S = 0.5
 _REPEAT_UNASKED_S = 2.0
 # A sink that is waiting for a move says so within this time, and then need not be asked.
 _ASK_AFTER_S = 5.0
-# Two minutes of them. A sink that is announcing its departure answers none for a while.
+# After this many unanswered lines, two minutes' worth, the sink is taken to have older firmware.
+# Today's also answers none while it announces a departure.
 _MOST_UNHEEDED = 60
 
 
@@ -112,7 +113,7 @@ class Dialogue:
                 return
             # The sink may never have heard where the last move ended.
             request, self.unconfirmed = request._replace(site=self.unconfirmed), None
-        # A sink that tired of waiting asks anew. The move under way answers its latest request.
+        # A sink whose move has timed out asks again. The move under way answers its latest request.
         self._epoch = request.epoch
         self.request = self.request or request
         if self._moving:

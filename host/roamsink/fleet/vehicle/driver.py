@@ -129,7 +129,7 @@ class _Overdue(Failed):
 
 
 class _Over(Exception):
-    """It is time to wind up."""
+    """Raised when `drive` has been told to stop, or its duration is over."""
 
 
 class _Driver:
@@ -247,18 +247,19 @@ class _Driver:
             self._tick()
         self._carrier.check()
         if not self._may_have_left:
-            # The sink may ask before it could be corrected, and its last stay is then mislogged.
+            # If the sink was moved and asks before it is corrected, its last stay has the wrong
+            # site.
             self._warn_if_misplaced(request.site, self._carrier.locate(request.site))
         length_m = self._leg_length_m(site, request)
         limit_s = self._timeout_s or self._usual_limit_s(length_m, request)
-        # Before the command, since a vehicle may obey one that it fails to acknowledge.
+        # Note this before the command is sent, since a vehicle may obey without acknowledging.
         self._may_have_left, self._stop_in_doubt = True, False
         self._dialogue.set_off()
         if not _finishes(self._carrier.travel(site), limit_s, self._tick):
             raise _Overdue(f"no arrival within {limit_s:g} s")
 
     def _leg_length_m(self, site: int, request: Request) -> float:
-        """As far as it is known. Raises Refused if it is too long."""
+        """The leg's length, as far as it is known. Raises Refused if it is too long."""
         field = self._scenario.network.field
         length_m = self._carrier.distance_m(site)
         if length_m is None:

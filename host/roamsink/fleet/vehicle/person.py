@@ -37,10 +37,10 @@ class Person:
         threading.Thread(target=self._listen, args=(answers_fd,), daemon=True).start()
 
     def poll(self) -> None:
-        """The thread does the listening."""
+        """There is nothing to poll: a thread reads the person's answers."""
 
     def check(self) -> None:
-        """Anyone will do."""
+        """There is nothing to check about a person."""
 
     def doubt(self) -> str | None:
         return None

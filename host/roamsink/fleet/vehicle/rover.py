@@ -128,7 +128,8 @@ class MavlinkRover:
 
     def stop(self) -> Iterator[None]:
         self._control.on_called_off()
-        # Unheard, it may be in an operator's hands: `poll` sends the stop when it is heard again.
+        # A rover that is not heard may have been taken by an operator, so send no stop now. `poll`
+        # sends it when the rover is heard again.
         self._autopilot.result, self._stop_due_s = None, 0.0
         if fresh(self._autopilot.status) and self._control.may_stop():
             self._hold()
@@ -203,7 +204,7 @@ class MavlinkRover:
             wait_on = (None, mavlink.MAV_RESULT_TEMPORARILY_REJECTED)
             while autopilot.result in wait_on and time.monotonic() < until_s:
                 yield
-            # Only the answer was lost, if it is well on its way.
+            # If the rover has come clearly nearer, it got the command and only its answer was lost.
             nearer_m = start_m - self._distances_m()[site]
             if autopilot.result in _TAKEN or nearer_m > self._arrive_within_m:
                 return
@@ -239,7 +240,7 @@ class MavlinkRover:
     def _here_m(self) -> tuple[float, float]:
         fix = self._autopilot.fix
         distance_m = self._origin.distance_m(fix.latitude_deg, fix.longitude_deg)
-        # Seen from above, the far side of the Earth would lie on the field.
+        # Do not project a distant point: one on the far side of the Earth would land on the field.
         if distance_m > 2 * MAX_REACH_M:
             return distance_m, 0.0
         return self._origin.to_metres(fix.latitude_deg, fix.longitude_deg)

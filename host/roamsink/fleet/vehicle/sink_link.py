@@ -94,7 +94,7 @@ class SinkLink:
         try:
             self._port.write_timeout = _WRITE_S
         except NotImplementedError:
-            # rfc2217:// has none, and refuses every later change of settings while one is set.
+            # rfc2217:// has no write timeout, and refuses all changes of settings while one is set.
             self._port.write_timeout = None
         except OSError as error:
             self._lose(f"{self.name}: lost the sink: {error}.")

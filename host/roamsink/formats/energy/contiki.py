@@ -62,7 +62,8 @@ def read(lines: NumberedLines, reading: Reading) -> tuple[str, list[MoteEnergy]]
             reading.skip(lines.path, number)
     if not found:
         return "", []
-    # Reports that lost their prefix belong to nobody, and two formats would count energy twice.
+    # Use one kind of report only, since two formats would count the same energy twice. Prefer those
+    # with a prefix, which says whose they are.
     wrapped, format = max(found, key=lambda kind: (kind[0], _count(found[kind])))
     motes = {name: each for name, each in found[wrapped, format].items() if len(each.periods())}
     if len(found) > 1:
@@ -125,7 +126,7 @@ def _ticks_per_s(motes: dict[str, Counters], reading: Reading) -> float:
     rates = [rate for each in motes.values() for rate in each.rates]
     if reading.given.ticks_per_s or not rates:
         return reading.value("ticks_per_s")
-    # The seconds are rounded down, so the lower rates are the truer.
+    # The log rounds its seconds down, which makes rates too high. So take a low percentile.
     stated = float(np.percentile(rates, 10))
     known = min(_TICK_RATES, key=lambda rate: abs(rate - stated))
     return known if abs(known / stated - 1) < 0.02 else round(stated, 3)
@@ -134,7 +135,7 @@ def _ticks_per_s(motes: dict[str, Counters], reading: Reading) -> float:
 def _wrapper_unit_s(
     lines: NumberedLines, motes: dict[str, Counters], ticks_per_s: float, in_seconds: bool
 ) -> float:
-    """The unit of the wrapper's time, by holding it against the counters; NaN if unknown."""
+    """The unit of the times in the lines' prefixes, found from the tick counts; NaN if unknown."""
     tables = [each.periods() for each in motes.values()]
     steps = np.concatenate([np.diff(table[:, 0]) for table in tables])
     ticks = np.concatenate([table[1:, 1] for table in tables])
@@ -160,7 +161,11 @@ def _hint(ticks_per_step: float, in_seconds: bool) -> str:
 
 
 def _ends_s(logged_s: Floats, length_s: Floats) -> Floats:
-    """By the wrapper's clock, which knows how long a mote was off; failing that, the counters'."""
+    """When each period ended.
+
+    The times in the lines' prefixes are used if they are sound, since they include the time for
+    which a mote was off. Otherwise the periods' lengths are added up.
+    """
     counted_s, known = np.cumsum(length_s), ~np.isnan(logged_s)
     if not known.any() or (np.diff(logged_s) < 0).any():
         return counted_s

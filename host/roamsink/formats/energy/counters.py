@@ -22,16 +22,16 @@ def _is_possible(ticks: Sequence[int]) -> bool:
 
 
 class Counters:
-    """Each method returns whether what it was given is sound."""
+    """One mote's periods. A method that takes a report returns False if the report is damaged."""
 
     def __init__(self, skip_reports: int) -> None:
         self._skip_reports = skip_reports
-        # For each period: the wrapper's time at its end, its length in ticks, then STATES.
+        # For each period: the time in its line's prefix, its length in ticks, then STATES.
         self._values = array("d")
         self._last: tuple[int, Sequence[int]] | None = None
         self._open: dict[str, int] = {}
         self.reboots = self.wraps = 0
-        # Each simple-energest period's ticks over its whole seconds.
+        # The tick rate that each simple-energest report implies: its ticks divided by its seconds.
         self.rates: list[float] = []
 
     def periods(self) -> Floats:
@@ -67,11 +67,11 @@ class Counters:
             elif steps == 1:
                 return False
             else:
-                # Lines were lost, and a reboot with them.
+                # The mote must have rebooted, in lines that were lost.
                 ticks = None
         if ticks is None:
             self.reboots += self._last is not None
-            # Totals that had wrapped before the log began are of no use.
+            # If the totals wrapped before the log began, only the latest period can be used.
             whole = sum(totals[:3]) > (count + 1) * sum(latest[:3]) - _WRAP // 2
             ticks = list(totals if whole and not self._skip_reports else latest)
         self._last = count, totals

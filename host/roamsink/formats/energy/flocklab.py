@@ -62,7 +62,7 @@ def read(lines: NumberedLines, reading: Reading) -> list[MoteEnergy]:
 
 
 def _mote(row: dict[str, str]) -> str:
-    """Observers are numbered, so a row without one, such as a sheet's total, is no mote's."""
+    """The row's mote id. Raises ValueError for a row with no observer number, such as a total."""
     if not row["nodeid"] or not _number(row.get("observerid", "0")).is_integer():
         raise ValueError
     return re.sub(r"^(\d+)[.,]0+$", r"\1", row["nodeid"])

@@ -29,7 +29,7 @@ EPOCH_S = 1e9
 
 @dataclass(frozen=True)
 class Assumptions:
-    """What logs leave unsaid. None takes the file's word, or failing that a default."""
+    """Values that a log may not state. None means the file's own value, or else a default."""
 
     ticks_per_s: float | None = None
     voltage_v: float | None = None
@@ -55,7 +55,7 @@ def flag(name: str) -> str:
 
 
 class Reading:
-    """One reading of a file or folder: it notes the defaults used and the lines passed over."""
+    """The state of reading one file or folder: the defaults used and the lines skipped."""
 
     def __init__(self, given: Assumptions, chosen: Chosen | None = None) -> None:
         self.given = given

@@ -75,7 +75,7 @@ def _suffice(cells: list[str], chosen: Chosen) -> bool:
 
 
 def _words(heading: str) -> list[str]:
-    """The last is the unit, if there is one: "Current u A" ends in "ua"."""
+    """A heading's words, with a unit's prefix joined to it: "Current u A" ends in "ua"."""
     words = words_of(heading)
     if len(words) > 1 and words[-2] in _PREFIXES:
         return [*words[:-2], words[-2] + words[-1]]

@@ -17,7 +17,7 @@ _WORKBOOK = "xl/workbook.xml"
 
 
 def first_bytes(path: Path) -> bytes:
-    """Nothing for a pipe, which can be read only once."""
+    """The file's first 16 bytes. For a pipe none are read, since it can be read only once."""
     if not path.is_file():
         return b""
     with unpacked(path) as file:
@@ -67,7 +67,7 @@ class Archive:
         from openpyxl import load_workbook
 
         with _damage_explained(self.path), warnings.catch_warnings():
-            # They are about styles and extensions, which hold no values.
+            # openpyxl's warnings are about styles and extensions, which hold no values.
             warnings.simplefilter("ignore")
             book = load_workbook(io.BytesIO(self._data), read_only=True, data_only=True)
             sheets = [each for each in book.worksheets if each.sheet_state == "visible"]
@@ -78,7 +78,7 @@ class Archive:
                 raise InputError.at(self.path, None, cause)
             texts = {}
             for sheet in sheets:
-                # Some programs state a wrong size.
+                # Some programs save a wrong number of rows and columns, so ignore it.
                 sheet.reset_dimensions()
                 lines, cells = [], 0
                 for row in sheet.iter_rows():

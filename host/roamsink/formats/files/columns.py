@@ -1,4 +1,4 @@
-"""Tells what a table's columns mean: by the user's word, a known name, or the words in a name."""
+"""Tells what a table's columns mean: from the user's choice, a known name, or a name's words."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from ...errors import InputError, some, suggest
 
 # The user's choice: for a meaning such as "x", a column's heading or its number from 1.
 Chosen = Mapping[str, str | int]
-# What a heading's words mean, and how many of them that leaves unexplained.
+# A heading's likely meaning, and how many of its words that meaning does not explain.
 Guess = tuple[str, int] | None
 
 _MAX_HEADING_CHARS = 200
@@ -106,7 +106,8 @@ class Columns:
             guess = None if names[at] else self.guess(words_of(heading))
             if guess and guess[0] not in settled:
                 guesses[guess[0]][at] = guess[1]
-        # "Sensor Lat" and "Sensor Lon" are surer than "field_x" and "field_y".
+        # If two sets of columns are complete, keep the last in `instead`. So "Sensor Lat" and
+        # "Sensor Lon" win over "field_x" and "field_y".
         for each in reversed((self.required, *self.instead)):
             if all(name in guesses or name in names for name in each):
                 for rival in self._rivals(each, whole=True):
@@ -121,7 +122,10 @@ class Columns:
         return names
 
     def _rivals(self, names: Sequence[str | None], whole: bool) -> set[str]:
-        """The columns of the other sets, if `names` has the whole of one set, or part of it."""
+        """The columns of the sets that `names` does not use, such as x and y beside latitude.
+
+        With `whole`, a set is used only if all its columns are in `names`. Otherwise one is enough.
+        """
         sets = [set(each) for each in (self.required, *self.instead)]
         has = all if whole else any
         found = [each for each in sets if has(name in names for name in each)]

@@ -26,7 +26,7 @@ class _Job:
     state: set[Path] = field(default_factory=set)
     # Folders of logs, where a new file would be taken for a log.
     folders: set[Path] = field(default_factory=set)
-    # Outputs that were announced, and so may be written only once.
+    # Outputs that `refuse_to_overwrite` has announced. Each may be written only once.
     announced: set[Path] = field(default_factory=set)
     written: set[Path] = field(default_factory=set)
 
@@ -65,7 +65,7 @@ def note_inputs(*paths: Path, state: bool = False) -> None:
         return
     for path in map(_real, paths):
         if path in current.written:
-            # A job may read its own output back, and then improve on it.
+            # A job that reads its own output back may write that file again.
             current.announced.discard(path)
         else:
             (current.state if state else current.inputs).add(path)
@@ -82,12 +82,12 @@ def note_written(path: Path) -> None:
 
 
 def is_device(path: Path) -> bool:
-    """Such as /dev/stdout or a pipe, which is written to and never replaced."""
+    """Whether it is a device or a pipe, such as /dev/stdout, which must not be replaced."""
     return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 
 
 def _is_among(path: Path, others: set[Path]) -> bool:
-    """Hard links, and file systems that ignore case, give one file several real paths."""
+    """Whether it is one of these files, even by a hard link or in another letter case."""
     if path in others:
         return True
     return os.path.exists(path) and any(

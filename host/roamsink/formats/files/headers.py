@@ -56,7 +56,8 @@ class HeaderSearch:
         sample = list(islice(filter(str.strip, self._lines), _SAMPLE_LINES))
         best = max(SEPARATORS, key=lambda separator: count_numbers(sample, separator))
         unsure = best == " " or not count_numbers(sample, best)
-        # Blanks also find the numbers within names, such as "Tree 7", so a header may overrule.
+        # Splitting at blanks also finds numbers within names, such as "Tree 7". So prefer another
+        # separator if it gives a header that is as wide as most rows.
         for separator in SEPARATORS[:-1] if unsure else ():
             rows = [split_cells(line, separator) for line in sample]
             for at, cells in enumerate(rows[:10]):
@@ -78,7 +79,7 @@ class HeaderSearch:
             del above[_SAMPLE_LINES:-_SAMPLE_LINES]
         width = len(first[1]) if first else 0
         splits = [(number, self._headings(number, cells, width)) for number, cells in above]
-        # Known names are surer than words, which a title may have too.
+        # Try lines with known column names first, since a title may contain a heading's words too.
         known = [
             each for each in splits if columns.suffice([columns.name_of(cell) for cell in each[1]])
         ]
@@ -97,7 +98,7 @@ class HeaderSearch:
         columns = self._columns
         if columns.suffice([columns.name_of(cell) for cell in cells]):
             return False
-        # A row with a single figure, after ids that are names.
+        # In a table with one numeric column, a full row that ends in a number is data.
         named = len(columns.numeric) == 1 and len(cells) == columns.least_bare
         if (named and numbers.is_number(cells[-1])) or looks_like_data(cells):
             return True

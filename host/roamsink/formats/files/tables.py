@@ -36,7 +36,7 @@ class Row:
     table: Table
     line: int
     cells: dict[str, str]
-    # By position, with those of columns that have no meaning.
+    # Every cell of the row in order, including those of columns that have no meaning.
     all_cells: Sequence[str] = ()
 
     def error(self, cause: str) -> InputError:
@@ -115,7 +115,7 @@ class Table:
                 raise InputError.at(self.path, number, cause)
             if cells == self.header or is_comment(cells):
                 continue
-            # Without a separator that can enclose nothing, a short row may have lost any column.
+            # Blanks cannot mark an empty cell, so a short row does not show which value it lacks.
             if len(cells) > width or (self._separator == " " and 1 < len(cells) < width):
                 cause = f"found {len(cells)} values where other rows have {width}."
                 raise InputError.at(self.path, number, cause)

@@ -26,7 +26,7 @@ _BOMS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Failures that are no fault of the name that the user gave.
+# Errors that come from the disk or the pipe, and not from a wrong file name.
 _STORAGE_ERRNOS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EPIPE)
 # Within `together`: each finished draft, and the file that it is to replace.
 _waiting: ContextVar[list[tuple[Path, Path]] | None] = ContextVar("waiting", default=None)
@@ -139,7 +139,7 @@ def drafting(path: Path, state: bool = False) -> Iterator[Path]:
 
 @contextmanager
 def together() -> Iterator[None]:
-    """Files that belong together: none replaces its forerunner until all are written."""
+    """Write several files as one: no older file is replaced until all the new ones are written."""
     waiting: list[tuple[Path, Path]] = []
     token = _waiting.set(waiting)
     try:

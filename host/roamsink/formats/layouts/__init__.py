@@ -49,7 +49,7 @@ def _read(survey: LayoutBuilder, chosen: Chosen, sheet: str | None) -> Layout:
     unread.refuse_binary(path)
     if archive := Archive.at(path):
         if documents := [name for name in archive.names if name.lower().endswith(".kml")]:
-            # KML's rule is that the first is the main one.
+            # By KML's rule, the first .kml file in the archive is the main one.
             return placemarks.read(survey, archive.member(documents[0]), "kml")
         found = open_table(path, COLUMNS, limits.MAX_LAYOUT_BYTES, chosen, sheet)
         return table.read(survey, found, chosen)

@@ -82,9 +82,10 @@ def _guess(words: list[str]) -> Guess:
         return None
     for name, key_words in _KEY_WORDS.items():
         if found & key_words and found & _UNIT_NEEDED.get(name, found):
-            # "Longitude (east)" and "X (easting)" say one thing twice.
+            # A second word for the same axis adds no doubt, as in "Longitude (east)".
             doubt = len(found - key_words - _PLAIN_WORDS - _set("x y east north"))
-            # "Tree height" is no mote's, and "North field" no coordinate.
+            # Vaguer words count only on their own: "Tree height" and "North field" are not
+            # coordinates.
             sure = name in ("latitude", "longitude") or found & _set("x y z easting northing")
             return (name, doubt) if sure or not doubt else None
     return None
@@ -170,7 +171,7 @@ def find_ids(
     times = column(names.index("time")) if "time" in names else None
     for _, _, others_count, at in sorted(ranked):
         cells = column(at)
-        # A mote may come again at another time.
+        # In a table with times, an id may repeat as long as its time differs.
         rows = list(zip(cells, times if times and not others_count else cells, strict=True))
         if all(cells) and len(set(rows)) == len(rows):
             return at

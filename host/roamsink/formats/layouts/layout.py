@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\ud800-\udfff]")
 
-# No field is this small in metres, but most are in degrees.
+# A layout that spans less than this is taken to be in degrees: no field is that few metres wide.
 _DEGREES_ACROSS = 0.2
 # Heights up to this are above the floor or the ground; greater ones may be above the sea.
 _LOW_M = 10.0

@@ -70,12 +70,12 @@ def _node(match: re.Match[str]) -> Node:
 
 
 def _matters(axis: str, value: str) -> bool:
-    """Scripts often set every Z_ to 0 in a loop, which changes nothing."""
+    """False for setting Z_ to 0, which scripts often do in a loop and which changes nothing."""
     return axis.upper() != "Z" or bool(value.strip("0."))
 
 
 def _check_block(survey: LayoutBuilder, line: int, blocks: list[tuple[str, int]]) -> None:
-    """A position that is written out, but within braces."""
+    """Refuse a position that is set within a loop, and warn of one within any other block."""
     if any(word in ("for", "foreach", "while") for word, _ in blocks):
         raise _computed(survey, line, blocks)
     message = "%s: positions in the block at line %d are read, whether or not it would run."

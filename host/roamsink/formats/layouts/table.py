@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 _SUMMARY_ROWS = ("total", "totals", "grand total", "sum", "average", "mean")
 _OTHER_UNIT = re.compile(r"[xyz][\W_]+(cm|mm|km|ft|feet|in|px)\W*", re.IGNORECASE)
 _HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
-# Motes on one wall are seldom spread over more height than this.
+# Motes that all have x = 0 may be on one wall, but then their heights seldom span more than this.
 _WALL_M = 20.0
 
 
