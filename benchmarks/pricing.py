@@ -34,7 +34,8 @@ def main() -> None:
     fields = (seeded_network(seed, options.energy) for seed in range(options.fields))
     jobs = [partial(measure, *field, options.engine) for field in fields]
     rows = in_parallel(jobs, count_cores(options.jobs), lambda _: None)
-    for kind in (*KINDS, "all"):
+    drawn = [kind for kind in KINDS if any(row[0] == kind for row in rows)]
+    for kind in (*drawn, "all"):
         _, shares, gains, drops = zip(*(r for r in rows if kind in (r[0], "all")), strict=True)
         print(
             f"{kind}: of the bound, median {median(shares):.3f}, worst {min(shares):.3f}, best "
