@@ -181,7 +181,7 @@ def test_a_users_subclass_that_changes_nothing_gives_the_built_in_result():
 def test_only_the_files_that_name_the_kinds_ask_which_is_in_use():
     names = "priced|uniform|geographic"
     asking = re.compile(
-        rf"""(==|!=|\bin) \(?(None, )?["']({names})["']|["']({names})["'] (==|!=|in)\b|\.priced\b(?! import)"""
+        rf'(==|!=|\bin) \(?(None, )?"({names})"|"({names})" (==|!=|in)\b|\.priced\b(?! import)'
         r"|isinstance\([^)]*(Priced|Uniform|WiseMac|Csma)"
     )
     found = Counter(

@@ -51,6 +51,8 @@ def costs(
     as_json: AsJson = False,
 ) -> None:
     """Each mote's power and per-visit energy for each site: analytic, or from a trace."""
+    from roamsink_sim.routings import DEFAULT
+
     from ..formats.energy import Assumptions
     from ..formats.files.guard import refuse_to_overwrite
     from ..planner.costs import analytic_costs
@@ -70,7 +72,7 @@ def costs(
     summary: dict[str, Any] = {"motes": len(field.motes), "sites": len(field.sites)}
     if trace is None:
         table = analytic_costs(loaded, routing)
-    elif routing != "uniform":
+    elif routing != DEFAULT.name:
         raise InputError("A trace shows the routing that ran: leave out --routing.")
     else:
         with showing_progress() as progress:

@@ -58,7 +58,9 @@ class Forwarder(Layer):
         self.ready_us = self._hold_us
 
     def on_frame(self, now_us: int, frame: "Frame") -> int:
-        kind, origin, number, hops = frame.kind, frame.origin, frame.number, frame.hops
+        # In pairs, since MicroPython would allocate a tuple for four.
+        kind, origin = frame.kind, frame.origin
+        number, hops = frame.number, frame.hops
         # The hops tell a retransmission from a packet that a move has sent back this way.
         key = (origin << 12 | hops << 4 | kind) << 32 | number
         if key in self._recent.keys:

@@ -114,7 +114,8 @@ class Responder:
         return None
 
     def on_poll(self, now_us: int, frame: "Frame") -> None:
-        context, asker, nonce, detour = self._context, frame.asker, frame.nonce, frame.detour
+        context = self._context
+        asker, nonce, detour = frame.asker, frame.nonce, frame.detour
         counts = frame.mode == IN_EARSHOT or frame.site in self._sites
         detour_left = detour if counts else frame.detour_left - 1
         if asker == context.address or detour_left < 0:
