@@ -59,7 +59,9 @@ class Forwarder(Layer):
         self.ready_us = self._hold_us
 
     def on_frame(self, now_us: int, frame: "Frame") -> int:
-        kind, origin, number, hops = frame.kind, frame.origin, frame.number, frame.hops
+        # In pairs, since MicroPython would allocate a tuple for four.
+        kind, origin = frame.kind, frame.origin
+        number, hops = frame.number, frame.hops
         # The key includes the hops, because a packet may pass here again after the sink has moved.
         # It has then made more hops, while a retransmission has not.
         key = (origin << 12 | hops << 4 | kind) << 32 | number
