@@ -57,7 +57,7 @@ class History:
     snapshots: list[Snapshot]
     # A row per mote, a column for each of DRAINS.
     drains_j: Floats
-    # The flow model has none of these.
+    # The fields below are None for the flow model, which follows no single readings.
     deliveries: list[Deliveries] | None = None
     reboots: list[int] | None = None
     latencies: list[int] | None = None

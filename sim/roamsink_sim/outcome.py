@@ -32,7 +32,7 @@ class Outcome:
     partition_s: float | None = None
     # Under the physical ledger, the share of the time for which each mote's radio was on.
     radio_on_share: Floats | None = None
-    # If the run was asked to keep one.
+    # None unless the run was asked to keep a history.
     history: History | None = None
 
     @property

@@ -47,7 +47,10 @@ def trade_sites(problem: Problem, lp: StayLp, stays: Stays, deadline: Deadline) 
 
 
 def _trades(problem: Problem, stays: Stays) -> list[Ints]:
-    """The most promising first: a stay pinned at t_min has a negative gain."""
+    """Sites to add, drop or swap, the most promising first.
+
+    A stay that is only as long as t_min forces it to be has a negative gain, and is dropped first.
+    """
     order = np.argsort(stays.gain, kind="stable")
     droppable = (stays.visits > problem.required_visits()) & (stays.gain < 0)
     addable = (stays.visits == 0) & problem.holdable

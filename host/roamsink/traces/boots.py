@@ -52,7 +52,7 @@ class BootCheck:
             self._heard[words] = made
 
     def _from_manifest(self) -> Conditions:
-        """Older firmware names only the field, but the emulator saved its scenario."""
+        """Read the conditions from an emulated trace's scenario, as older firmware logs none."""
         manifest = read_manifest(folder_of(self._path))
         try:
             radio, routing = manifest["scenario"]["radio"], manifest["result"]["routing"]

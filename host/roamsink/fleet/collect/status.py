@@ -13,7 +13,7 @@ from .tally import Tally
 @dataclass(frozen=True)
 class BoardStatus:
     address: int
-    # Over every run on the folder.
+    # Its counts over every run of `collect` on the folder.
     tally: Tally
     # Where and how long ago it was last heard; None if not in this run.
     port: str | None

@@ -39,7 +39,7 @@ class Tally:
     unverified_in_boot: int = 0
 
     def count(self, record: Record) -> list[str]:
-        """Returns what is worth telling the user."""
+        """Count a record, and return what the user should be told of it."""
         news: list[str] = []
         expected = self.sequence + 1
         self.records += 1

@@ -28,7 +28,7 @@ _RASPBERRY_PI_USB_ID = 0x2E8A
 
 
 def find_picos() -> list[str]:
-    """Other serial devices, such as a rover's telemetry radio, are never sent anything."""
+    """The ports of Picos only, so that a rover's telemetry radio is never sent anything."""
     return sorted(port.device for port in list_ports.comports() if port.vid == _RASPBERRY_PI_USB_ID)
 
 

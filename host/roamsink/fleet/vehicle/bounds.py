@@ -28,7 +28,7 @@ class Bounds:
         self._half_leg_m = field.d_max_m / 2
 
     def distance_m(self, at_m: tuple[float, float]) -> float:
-        """To the nearest mote or site."""
+        """The distance to the nearest mote or site."""
         return float(np.linalg.norm(self._points_m - at_m, axis=1).min())
 
     def holds(self, at_m: tuple[float, float]) -> bool:

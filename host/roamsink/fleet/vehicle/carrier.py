@@ -50,7 +50,7 @@ class Carrier(Protocol):
         """Where it is, allowing for error at the `expected` site. None if that is unknown."""
 
     def distance_m(self, site: int) -> float | None:
-        """From where it is, if that is known."""
+        """The distance to the site from where the carrier is, if that is known."""
 
     def close(self) -> None: ...
 

@@ -229,7 +229,7 @@ class MavlinkRover:
         return fresh(fix) and fix.heard_s > since_s and fix.speed_mps <= _AT_REST_MPS
 
     def _is_at(self, site: int) -> bool:
-        """Near enough, and no nearer to another site."""
+        """Whether the rover is near enough to the site, and no nearer to another."""
         distances_m = self._distances_m()
         nearest_m = distances_m[: self._site_count].min()
         return bool(distances_m[site] <= min(self._arrive_within_m, nearest_m))
