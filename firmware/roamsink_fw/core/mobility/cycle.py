@@ -37,7 +37,9 @@ class Cycle:
         return self._shunned.get(site, 0) > self._decisions
 
     def situation(self, now_us: int, site: int) -> Situation:
-        adjacent = [other for other in self._config.adjacent(site) if not self._shuns(other)]
+        adjacent = self._config.adjacent(site)
+        if self._shunned:
+            adjacent = [other for other in adjacent if not self._shuns(other)]
         situation = Situation(site, adjacent, self.moves)
         situation.now_us, situation.positions_m = now_us, self._config.positions_m
         return situation

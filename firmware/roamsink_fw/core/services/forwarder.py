@@ -63,13 +63,14 @@ class Forwarder(Layer):
         number, hops = frame.number, frame.hops
         # The hops tell a retransmission from a packet that a move has sent back this way.
         key = (origin << 12 | hops << 4 | kind) << 32 | number
-        if key in self._recent.keys:
+        tag = (37 * origin + (number & 0xFF)) & 0xFF
+        if self._recent.has(key, tag):
             return frames.ACCEPTED
         if not self._routing.admits(now_us, frame):
             return frames.STALE
         if len(self.queue) >= self._relay_limit:
             return frames.FULL
-        self._recent.add(key)
+        self._recent.add(key, tag)
         if hops + 1 >= self._config.hop_limit:
             self._drop(now_us, "hop_limit", kind, origin, number)
             return frames.ACCEPTED

@@ -143,12 +143,12 @@ class Inbox(Layer):
     def on_frame(self, now_us: int, frame: "Frame") -> int:
         if frame.dst != frames.BROADCAST:
             # Retries of such a frame are identical, so the CRC can stand for the frame.
-            key = frame.checksum()
-            if key in self._recent.keys:
+            key, tag = frame.checksum(), frame.data[-1]
+            if self._recent.has(key, tag):
                 return frames.ACCEPTED
             if not self._outbox.has_room():
                 return frames.FULL
-            self._recent.add(key)
+            self._recent.add(key, tag)
         if self.receiver is not None:
             self.receiver.on_frame(now_us, frame)
         return frames.ACCEPTED
