@@ -16,7 +16,7 @@ import numpy as np
 from roamsink_sim.world import geometry
 from roamsink_sim.world.geometry import Floats, Ints
 
-from .. import limits
+from .. import limits, views
 from ..errors import InputError
 from . import tossim
 from .files.archives import Archive
@@ -85,6 +85,10 @@ class Links:
     skipped: int
     # For a table, the heading that gave each of src, dst and pdr.
     columns: dict[str, str] = field(default_factory=dict)
+
+    to_frame = views.dataframes.links
+    plot = views.plots.links
+    __repr__ = views.summaries.links
 
     @property
     def one_way(self) -> int:

@@ -19,7 +19,7 @@ from roamsink_sim.world.conditions import Conditions, from_words, to_words
 from roamsink_sim.world.field import CENTRE_ID, Field
 from roamsink_sim.world.geometry import Floats
 
-from .. import limits
+from .. import limits, views
 from ..errors import InputError, known
 from ..formats.files.guard import job
 from ..formats.files.ids import Ids
@@ -87,19 +87,25 @@ class CostTable:
     # The scenario and logs that they come from, which `write` will not replace.
     files: tuple[Path, ...] = ()
 
+    to_frame = views.dataframes.costs
+    plot = views.plots.costs
+    __repr__ = views.summaries.costs
+
     def write(self, path: Path) -> None:
         with job(*self.files):
             write_csv(Path(path), _HEADER, self._rows())
 
+    def listed_places(self) -> list[int]:
+        """The centre is no candidate site, and is listed only if a sink was measured there."""
+        return [
+            place
+            for place in range(len(self.field.places))
+            if place < len(self.field.sites) or self.c_w.measured[:, place].any()
+        ]
+
     def _rows(self) -> Iterator[list[object]]:
         c_w, f_j, field = self.c_w, self.f_j, self.field
-        made_for = to_words(self.made_for)
-        # The centre is no candidate site, and is listed only if a static sink was measured there.
-        places = [
-            place
-            for place in range(len(field.places))
-            if place < len(field.sites) or c_w.measured[:, place].any()
-        ]
+        made_for, places = to_words(self.made_for), self.listed_places()
         for row, mote in enumerate(field.motes.ids):
             for place in places:
                 at = row, place
@@ -138,7 +144,7 @@ def analytic_costs(scenario: Scenario, routing: str | type | RoutingKind = "unif
     return CostTable(network.field, *estimates, made_for, files_of(scenario))
 
 
-def read_costs(scenario: Scenario, path: Path, routing: str = "uniform") -> CostTable:
+def read_costs(scenario: Scenario, path: Path, routing: str | type = "uniform") -> CostTable:
     """Read a cost file. What it leaves out is unknown, and is filled from the analytic model.
 
     Raises InputError if it was made for another field, radio, ledger or traffic.

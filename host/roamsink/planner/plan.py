@@ -14,6 +14,7 @@ from roamsink_sim.provision import fingerprint
 from roamsink_sim.world.conditions import to_words
 from roamsink_sim.world.geometry import Floats
 
+from .. import views
 from ..errors import InputError, RoamsinkError, known, some
 from ..formats.files.text import drafting
 from ..scenario import Scenario
@@ -59,6 +60,10 @@ class Plan:
     made_for: str | None = dataclasses.field(default=None, compare=False)
     # The file that it was read from, which a run that follows it will not replace.
     files: tuple[str, ...] = dataclasses.field(default=(), compare=False, repr=False)
+
+    to_frame = views.dataframes.plan
+    plot = views.plots.plan
+    __repr__ = views.summaries.plan
 
     def to_json(self) -> dict[str, Any]:
         values = {name: value for name, value in asdict(self).items() if name != "files"}

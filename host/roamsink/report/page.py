@@ -152,6 +152,6 @@ def _toml(settings: dict[str, Any]) -> str:
     for name, section in settings.items():
         if not isinstance(section, dict):
             lines.append(f"{name} = {value(section)}")
-        elif any(section.values()):
+        elif any(section.values()) or name == "policy":
             lines += ["", f"[{name}]", *(f"{key} = {value(each)}" for key, each in section.items())]
     return "\n".join(lines)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -17,12 +17,15 @@ from roamsink_sim.world.geometry import Floats
 from roamsink_sim.world.network import Network, Plugin, default_queue_packets
 from roamsink_sim.world.profiles import PROFILES, Profile
 
-from ..errors import suggest
+from .. import views
+from ..errors import InputError, suggest
 from .faults import read_faults
+from .overrides import MacOverride, Overrides, override_texts
+from .parameters import read_parameters
 from .places import read_field
 from .profile_file import read_profile
 from .schema import OriginSection, Settings
-from .source import Source
+from .source import Digests, Source
 from .user_code import read_plugin
 
 log = logging.getLogger(__name__)
@@ -43,14 +46,50 @@ class Scenario:
     # The SHA-256 of each file that it was read from.
     inputs: Mapping[str, str] = dataclasses.field(default_factory=dict)
     overrides: tuple[str, ...] = ()
+    # None in a scenario that was made or changed in code: `dataclasses.replace` does not copy it.
+    _source: Source | None = dataclasses.field(default=None, init=False)
+
+    to_frame = views.dataframes.scenario
+    plot = views.plots.scenario
+    __repr__ = views.summaries.scenario
+
+    def __str__(self) -> str:
+        return " ".join([self.name, *self.overrides])
+
+    def error(self, key: str, cause: str) -> InputError:
+        """An error that points at the line, or the override, that set `key`."""
+        if self._source is None:
+            return InputError.at(self.name, None, cause)
+        return self._source.error(key, cause)
 
 
-def load_scenario(scenario: str | Path = "demo", overrides: Sequence[str] = ()) -> Scenario:
+def load_scenario(scenario: str | Path | Scenario = "demo", overrides: Overrides = ()) -> Scenario:
     """Read a TOML file or a built-in scenario, with overrides such as "sink.t_min_s=250000".
 
-    Raises InputError, naming the file, line and cause.
+    A Scenario is read again, with these overrides after its own. Raises InputError, naming the
+    file, line and cause.
     """
-    source = Source(scenario, overrides)
+    texts = override_texts(overrides)
+    if isinstance(scenario, Scenario):
+        return _read_again(scenario, texts)
+    if not isinstance(scenario, str | Path):
+        raise InputError(f"A scenario is a name, a file or a Scenario, not {scenario!r:.60}.")
+    return _build(Source(scenario, texts), texts)
+
+
+def _read_again(scenario: Scenario, overrides: list[str]) -> Scenario:
+    if scenario._source is None or not isinstance(scenario.inputs, Digests):
+        cause = "this Scenario was changed in code, which reading it again would undo."
+        raise InputError.at(scenario.name, None, f"{cause} Make the change with overrides.")
+    texts = [*scenario.overrides, *overrides]
+    again = _build(Source(scenario.name, texts, scenario.inputs.paths[0]), texts)
+    for name, digest in scenario.inputs.items():
+        if again.inputs.get(name, digest) != digest:
+            raise InputError.at(name, None, "it has changed since it was loaded. Load it again.")
+    return again
+
+
+def _build(source: Source, overrides: list[str]) -> Scenario:
     settings = source.settings
     profile = _profile(source)
     keyed = settings.radio.authenticate
@@ -79,11 +118,14 @@ def load_scenario(scenario: str | Path = "demo", overrides: Sequence[str] = ()) 
         ledger=settings.radio.ledger,
         faults=read_faults(source, field),
         mac=_own_mac(source),
+        policy_parameters=read_parameters(source),
     )
     _check_rates(source, network)
     _check_duty_cycle(network)
     network = replace(network, wake_s=_wake_s(source, network))
-    return Scenario(source.name, settings, network, source.digests(), tuple(overrides))
+    scenario = Scenario(source.name, settings, network, source.digests(), tuple(overrides))
+    object.__setattr__(scenario, "_source", source)
+    return scenario
 
 
 def _filled(per_mote: Floats, setting: float | None, default: float) -> Floats:
@@ -113,7 +155,9 @@ def _own_mac(source: Source) -> Plugin | None:
     named = source.settings.radio.mac
     if named is None:
         return None
-    plugin = read_plugin("MAC", named, partial(source.file, "radio.mac"))
+    override = source.override("radio.mac")
+    given = override.mac if isinstance(override, MacOverride) else named
+    plugin = read_plugin("MAC", given, partial(source.file, "radio.mac"))
     if plugin is None:
         cause = "radio.mac names your own MAC, as FILE.py:CLASS. radio.wake_s picks a built-in one."
         raise source.error("radio.mac", cause)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
@@ -96,6 +96,8 @@ class Settings(Section):
     radio: RadioSection = RadioSection()
     origin: OriginSection = OriginSection()
     faults: FaultsSection = FaultsSection()
+    # Its keys are whatever parameters the policies have.
+    policy: dict[str, Any] | None = None
 
 
 SECTIONS: dict[str, type[Section]] = {
@@ -105,6 +107,7 @@ SECTIONS: dict[str, type[Section]] = {
     "origin": OriginSection,
     "faults": FaultsSection,
 }
+TABLES = (*SECTIONS, "policy")
 KEYS = ["version"] + [
     f"{name}.{key}" for name, kind in SECTIONS.items() for key in kind.model_fields
 ]

@@ -32,9 +32,11 @@ class Digests(dict[str, str]):
 
 
 class Source:
-    def __init__(self, scenario: str | Path, overrides: Sequence[str]) -> None:
+    def __init__(
+        self, scenario: str | Path, overrides: Sequence[str], path: Path | None = None
+    ) -> None:
         self.name = str(scenario)
-        self._path = _locate(scenario)
+        self._path = path or _locate(scenario)
         self._text = read_text(self._path, limits.MAX_SCENARIO_BYTES)
         self._files = {self.name: self._path}
         self._overrides: dict[str, str] = {}
@@ -48,6 +50,9 @@ class Source:
         self.settings = self._validate(values)
         if empty:
             log.warning("%s sets nothing, so it stands for the paper's field.", self.name)
+
+    def override(self, key: str) -> str | None:
+        return self._overrides.get(key)
 
     def error(self, key: str, cause: str, item: int = 0) -> InputError:
         """An error that points at the line, or the override, that set `key` or that item of it."""
@@ -93,9 +98,9 @@ class Source:
         if not equals:
             raise InputError(f"--set {override}: write KEY=VALUE, such as sink.t_min_s=250000.")
         self._overrides[key] = override
-        if key not in schema.KEYS:
-            raise self.error(key, _unknown(key))
         section, _, name = key.rpartition(".")
+        if key not in schema.KEYS and section != "policy":
+            raise self.error(key, _unknown(key))
         table = values.setdefault(section, {}) if section else values
         if not isinstance(table, dict):
             return
@@ -128,7 +133,7 @@ class Source:
                 raise self.error(key, f"event {item + 1}: {rule}", item) from None
             if fault["type"] == "extra_forbidden":
                 raise self.error(key, _unknown(key)) from None
-            if fault["type"] == "model_type":
+            if fault["type"] == "model_type" or key == "policy":
                 raise self.error(key, f"{key} should be a section: [{key}].") from None
             rule = re.sub(r"^(Input|Value error,) ", "", fault["msg"])
             raise self.error(key, f"{key} {rule}, not {fault['input']!r:.60}.") from None
@@ -160,6 +165,8 @@ def _locate(scenario: str | Path) -> Path:
 def _unknown(key: str) -> str:
     """Suggest the nearest key, going by its last part first: it may be in the wrong section."""
     section, _, name = key.lower().rpartition(".")
+    if get_close_matches(section.partition(".")[0] or name, schema.TABLES, n=1) == ["policy"]:
+        return f"unknown key {key}. A policy's parameter is written policy.NAME, under [policy]."
     if not section and (near := get_close_matches(name, schema.SECTIONS, n=1)):
         return f"unknown key {key}. Did you mean [{near[0]}]?"
     by_name = {known.rpartition(".")[2]: known for known in schema.KEYS}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -22,7 +23,8 @@ from ..errors import InputError, known
 from ..planner import Plan, plan_route
 from ..planner.costs import CostTable, analytic_costs
 from ..scenario import Scenario
-from ..scenario.user_code import read_plugin, users_code
+from ..scenario.class_digest import class_digest
+from ..scenario.user_code import name_of, read_plugin, users_code
 from ..words import label_of
 
 log = logging.getLogger(__name__)
@@ -30,6 +32,7 @@ log = logging.getLogger(__name__)
 POLICIES = tuple(policies.BY_NAME)
 ROUTINGS = tuple(routings.BUILT_IN)
 
+_BUILT_IN_NAMES: dict[type, str] = {kind: name for name, kind in policies.BY_NAME.items()}
 _MAX_STAY_MARGIN = 0.05
 # A "+" elsewhere may be part of a file's name.
 _POLICY_AND_ROUTING = re.compile(rf"({'|'.join(POLICIES)}|.*?\.py:\w+)\s*\+(.+)", re.IGNORECASE)
@@ -99,13 +102,29 @@ def _named(
     return (plugin.name, plugin.source) if plugin else (known(what, str(named), built_in), None)
 
 
+def code_facts(scenario: Scenario, choice: Choice) -> list[str | None]:
+    """Text that changes with the policy, routing or MAC, even where one is given as a class."""
+    mac = scenario.network.mac
+    parts = [*vars(choice).values(), None if mac is None else mac.source]
+    return [class_digest(part) if isinstance(part, type) else part for part in parts]
+
+
+def policy_name(policy: str | type) -> str:
+    """As the command line would name it."""
+    return _BUILT_IN_NAMES.get(policy, name_of(policy)) if isinstance(policy, type) else policy
+
+
 def choose(text: str | type, routing: str | type = "uniform") -> Choice:
     """Read "gmre", "gmre+priced" or "my_file.py:MyPolicy", or take a class.
 
     A policy that needs the cost of each site gets priced routing, unless its own can give that.
     """
+    if isinstance(text, type):
+        text = _BUILT_IN_NAMES.get(text, text)
     pair = _POLICY_AND_ROUTING.fullmatch(text.strip()) if isinstance(text, str) else None
     if pair:
+        # The policy's own routing wins, but a wrong name for the other is still a mistake.
+        _named("routing", routing, ROUTINGS)
         text, routing = pair[1], pair[2]
     name, source = _named("policy", text, POLICIES)
     routing, routing_source = _named("routing", routing, ROUTINGS)
@@ -129,7 +148,12 @@ def choose_all(policies: Sequence[str | type], routing: str | type) -> list[Choi
         wanted = ROUTINGS if known("routing", routing, (*ROUTINGS, "both")) == "both" else wanted
     if not policies:
         raise InputError(f"Name at least one policy of {', '.join(POLICIES)}.")
-    return list(dict.fromkeys(choose(name, each) for each in wanted for name in policies))
+    choices = list(dict.fromkeys(choose(name, each) for each in wanted for name in policies))
+    # Results are told apart by their labels.
+    for label, count in Counter(choice.label for choice in choices).items():
+        if count > 1:
+            raise InputError(f"Two classes are both called {label}. Give each its own name.")
+    return choices
 
 
 def costs_to_plan_with(scenario: Scenario, choice: Choice) -> CostTable:

@@ -13,6 +13,7 @@ from roamsink_sim.routings import DEFAULT
 from roamsink_sim.world.faults import NO_FAULTS
 from roamsink_sim.world.network import Mission
 
+from .. import views
 from ..errors import known
 from ..formats.files.guard import check_outputs, job
 from ..formats.files.tables import write_csv
@@ -30,8 +31,10 @@ from .choices import (
     choose_all,
     costs_to_plan_with,
     mission_for,
+    policy_name,
     warn_if_short_lived,
 )
+from .parameters import check_parameters
 from .results import Result
 from .runs import (
     Progress,
@@ -83,6 +86,10 @@ class Comparison:
     @property
     def fast_forward(self) -> bool:
         return bool(self.flags and self.flags.get("fast-forward"))
+
+    to_frame = views.dataframes.comparison
+    plot = views.plots.comparison
+    __repr__ = views.summaries.comparison
 
     def ratio(self, result: Result, policy: str) -> float | None:
         """A lifetime over that of one of the paper's policies here, if both are known."""
@@ -168,10 +175,10 @@ def _over(lifetime_s: float | None, base_s: float | None) -> float | None:
 
 def compare(
     scenario: Scenario,
-    policies: Sequence[str] = DEFAULT_POLICIES,
+    policies: Sequence[str | type] = DEFAULT_POLICIES,
     *,
     engine: str = "emulator",
-    routing: str = "uniform",
+    routing: str | type = "uniform",
     seeds: int = DEFAULT_SEEDS,
     seed: int = 1,
     jobs: int | None = None,
@@ -184,6 +191,7 @@ def compare(
     engine = known("engine", engine, ENGINES)
     choices, all_seeds = choose_all(policies, routing), seed_list(seed, seeds)
     check_depth(scenario)
+    check_parameters(choices, scenario)
     if fast_forward:
         check_fast_forward(scenario.network, engine)
     warn_if_slow_path()
@@ -238,7 +246,7 @@ def compare(
     firsts = {run.label: outcome for run, outcome in outcomes if run.record}
     flags = {
         "engine": engine,
-        "policies": ",".join(policies),
+        "policies": ",".join(map(policy_name, policies)),
         "routing": routing,
         "fast-forward": fast_forward,
     }

@@ -12,6 +12,7 @@ from roamsink_sim import native
 from roamsink_sim.outcome import Outcome
 from roamsink_sim.world.network import Mission, Network
 
+from .. import views
 from ..errors import InputError
 from ..formats.files.guard import check_outputs, job
 from ..formats.pcap import capturing
@@ -21,6 +22,7 @@ from ..scenario.user_code import users_code
 from ..traces.emulated import emulated_trace
 from ..traces.folder import write_manifest
 from .choices import best_static_place, check_depth, choose, mission_for, warn_if_short_lived
+from .parameters import check_parameters
 from .results import Result
 from .runs import (
     Progress,
@@ -44,6 +46,11 @@ class Emulated:
     seed: int
     ledger: str = "paper"
     fast_forward: bool = False
+    scenario: Scenario | None = None
+
+    to_frame = views.dataframes.emulated
+    plot = views.plots.emulated
+    __repr__ = views.summaries.emulated
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -58,10 +65,10 @@ class Emulated:
 
 def emulate(
     scenario: Scenario,
-    policy: str,
+    policy: str | type,
     out: Path | None = None,
     *,
-    routing: str = "uniform",
+    routing: str | type = "uniform",
     seed: int = 1,
     duration_s: float | None = None,
     plan: Plan | None = None,
@@ -80,6 +87,7 @@ def emulate(
     pcap = None if pcap is None else Path(pcap)
     with job(*files_of(scenario), *map(Path, plan.files if plan else ())), ExitStack() as stack:
         choice = choose(policy, routing)
+        check_parameters([choice], scenario)
         check_outputs(pcap)
         ports = None if out is None else stack.enter_context(emulated_trace(Path(out), pcap))
         mission = mission_for(scenario, choice, plan)
@@ -105,7 +113,7 @@ def emulate(
             outcome = emulation.run(duration_s, report)
         progress(run.label, 1.0)
         result = Result.of(mission.policy, mission.routing, [outcome])
-        emulated = Emulated(result, outcome, seed, network.ledger, fast_forward)
+        emulated = Emulated(result, outcome, seed, network.ledger, fast_forward, scenario)
         if ports is not None:
             write_manifest(ports.folder, "emulator", **details, result=emulated.to_json())
     return emulated

@@ -11,6 +11,7 @@ from typing import Any
 from roamsink_sim.stress import Trial, run_trial
 from roamsink_sim.stress.trial import HEAL_S
 
+from .. import views
 from ..errors import InputError
 from ..formats.files.guard import job
 from ..traces.emulated import emulated_trace
@@ -23,6 +24,9 @@ _BATCH = 10
 @dataclass(frozen=True)
 class Stressed:
     trials: list[Trial]
+
+    to_frame = views.dataframes.stressed
+    __repr__ = views.summaries.stressed
 
     @property
     def failures(self) -> list[Trial]:

@@ -17,6 +17,7 @@ from roamsink_sim.model.power import packet_j
 from roamsink_sim.world.geometry import Floats, Ints
 from roamsink_sim.world.network import Network
 
+from .. import views
 from ..planner.costs import CostTable, Estimates, analytic_costs
 from ..scenario import Scenario
 from .boots import PRICING
@@ -37,6 +38,8 @@ class Measurement:
     damaged_lines: int
     # Each mote's whole consumption by its own meter; NaN for one that never reported.
     used_j: Floats
+
+    __repr__ = views.summaries.measurement
 
 
 def measure_costs(

@@ -17,7 +17,8 @@ from ...errors import InputError
 from ...planner import Plan
 from ...scenario import Scenario
 from ...scenario.user_code import users_code
-from ...study.choices import check_depth, mission_for
+from ...study.choices import check_depth, choose, mission_for
+from ...study.parameters import check_parameters
 from ...traces.records import BOOTS_PER_BOARD
 from . import image
 from .fleet import SINK, Fleet
@@ -42,7 +43,9 @@ class Deployment:
 
     @cached_property
     def mission(self) -> Mission:
-        return mission_for(self.scenario, self.policy, self.plan, self.routing)
+        choice = choose(self.policy, self.routing)
+        check_parameters([choice], self.scenario)
+        return mission_for(self.scenario, choice, self.plan)
 
     @cached_property
     def own_layers(self) -> dict[str, Plugin]:

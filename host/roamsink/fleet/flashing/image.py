@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 import subprocess
-import sys
 import tempfile
 import threading
 from functools import cache
@@ -17,6 +16,7 @@ from roamsink_sim.world.network import Plugin
 
 from ...errors import InputError
 from ...formats.files.text import read_text
+from ...scenario.user_code import file_of
 
 PACKAGE = "lib/roamsink_fw"
 MAIN = "main.py"
@@ -74,10 +74,10 @@ def plugin_file(plugin: Plugin) -> bytes:
     """The whole file that holds a user's class, once it is known to compile."""
     text, path = plugin.source, Path(plugin.file)
     if not isinstance(text, str):
-        file = getattr(sys.modules.get(text.__module__), "__file__", None)
-        if file is None or text.__module__ == "__main__":
+        file = file_of(text)
+        if file is None:
             raise InputError(f"A board needs {plugin.class_name} in a file of its own. Save it so.")
-        path = Path(file)
+        path = file
         text = read_text(path, _MAX_SENSOR_BYTES)
     check_compiles(text, path)
     return text.encode()

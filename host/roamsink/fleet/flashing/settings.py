@@ -24,6 +24,7 @@ _NAMED: dict[str, tuple[str, Callable[[Any], str] | None]] = {
     "field": ("the list of motes and sites", None),
     "key_id": ("the network key", None),
     "policy": ("the policy", lambda name: str(name).removeprefix("policy:")),
+    "parameters": ("the table [policy]", lambda values: json.dumps(values, sort_keys=True)),
     "plan": ("the route", None),
     "routing": ("the routing", str),
     "own_layers": ("the list of your own layers", lambda own: ", ".join(own.values()) or "none"),

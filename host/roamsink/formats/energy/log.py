@@ -10,6 +10,7 @@ import numpy as np
 
 from roamsink_sim.world.geometry import Floats
 
+from ... import views
 from ...errors import InputError
 from ..files.columns import Chosen
 
@@ -109,6 +110,10 @@ class EnergyLog:
     damaged_lines: int
     # For a meter's table, the heading that gave each quantity.
     columns: dict[str, str] = field(default_factory=dict)
+
+    to_frame = views.dataframes.energy_log
+    plot = views.plots.energy_log
+    __repr__ = views.summaries.energy_log
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -16,7 +16,7 @@ from scipy.spatial import cKDTree
 from roamsink_sim.world import geometry
 from roamsink_sim.world.geometry import Floats, Points
 
-from ... import limits
+from ... import limits, views
 from ...errors import InputError, some
 from ..files import numbers
 from ..files.tables import write_csv
@@ -56,6 +56,10 @@ class Layout:
     details: dict[str, Any] = field(default_factory=dict)
     # A simulation's links, where they are not perfect discs.
     medium: CoojaMedium | None = None
+
+    to_frame = views.dataframes.layout
+    plot = views.plots.layout
+    __repr__ = views.summaries.layout
 
     @classmethod
     def of(cls, points: Points) -> Layout:

@@ -10,6 +10,7 @@ from typing import Any
 
 from roamsink_sim.world.profiles import PAPER
 
+from ... import views
 from ...formats.files.tables import write_csv
 from ...formats.files.text import drafting, make_folder, replacing, together, write_json
 from ...planner.plan import DEFAULT_TIME_LIMIT_S
@@ -26,6 +27,9 @@ VERSION = 1
 class Reproduction:
     cells: Cells
     findings: list[Finding]
+
+    to_frame = views.dataframes.reproduction
+    __repr__ = views.summaries.reproduction
 
     def lifetimes(self) -> list[dict[str, Any]]:
         """Figure 2's points."""

@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import Field
 
 from ...scenario import Scenario
+from ..choices import policy_name
 from .scene import Stored, scenario_digest
 
 
@@ -29,6 +30,8 @@ def versions() -> dict[str, str]:
 def provenance(command: str, scenario: Scenario, flags: Mapping[str, object]) -> dict[str, Any]:
     words = ["roamsink", command, scenario.name]
     for name, value in [*flags.items(), *(("set", each) for each in scenario.overrides)]:
+        if isinstance(value, type):
+            value = policy_name(value)
         if value is True:
             words.append(f"--{name}")
         elif value is not None and value is not False:

@@ -16,7 +16,7 @@ from typing import Any
 from roamsink_sim.world.faults import NO_FAULTS
 from roamsink_sim.world.network import Mission
 
-from ... import limits
+from ... import limits, views
 from ...errors import InputError, known
 from ...formats.files.guard import check_outputs, job
 from ...formats.files.tables import write_csv
@@ -24,6 +24,7 @@ from ...planner.plan import DEFAULT_TIME_LIMIT_S
 from ...scenario import Scenario, load_scenario
 from ..choices import Choice, check_depth, choose_all
 from ..compare import DEFAULT_POLICIES, DEFAULT_SEEDS, ENGINES
+from ..parameters import check_parameters
 from ..runs import Progress, check_fast_forward, quiet, seed_list, warn_if_slow_path
 from .cluster import workers
 from .journal import Journal
@@ -42,6 +43,10 @@ class Swept:
     resumed: int
     table: Path
 
+    to_frame = views.dataframes.swept
+    plot = views.plots.swept
+    __repr__ = views.summaries.swept
+
 
 @dataclass(frozen=True)
 class _Cell:
@@ -56,15 +61,15 @@ class _Cell:
 
 @job()
 def sweep(
-    scenarios: Sequence[str | Path],
+    scenarios: Sequence[str | Path | Scenario],
     out: Path,
     vary: Mapping[str, Sequence[object]] | None = None,
-    policies: Sequence[str] = DEFAULT_POLICIES,
+    policies: Sequence[str | type] = DEFAULT_POLICIES,
     *,
     overrides: Sequence[str] = (),
     engine: str = "emulator",
     fast_forward: bool = False,
-    routing: str = "uniform",
+    routing: str | type = "uniform",
     seeds: int = DEFAULT_SEEDS,
     seed: int = 1,
     visits: int | None = 1,
@@ -91,9 +96,10 @@ def sweep(
         )
     cells = []
     # All are read first, so that a mistake in the last does not wait for hours.
-    for done, (name, *values) in enumerate(itertools.product(scenarios, *vary.values()), 1):
+    settings = itertools.product(*vary.values())
+    for done, (name, values) in enumerate(itertools.product(scenarios, settings), 1):
         varied = dict(zip(vary, values, strict=True))
-        scenario = _load(str(name), [*overrides, *(f"{k}={v}" for k, v in varied.items())], terms)
+        scenario = _load(name, [*overrides, *(f"{k}={v}" for k, v in varied.items())], terms)
         for choice in choices:
             labels = {
                 "scenario": str(name),
@@ -104,6 +110,7 @@ def sweep(
             keys = {each: key_of(scenario, choice, each, terms) for each in all_seeds}
             cells.append(_Cell(labels, scenario, choice, keys))
         progress("scenarios", done / points)
+    check_parameters(choices, *(cell.scenario for cell in cells))
     if terms.engine == "model" and any(cell.scenario.network.faults != NO_FAULTS for cell in cells):
         log.warning("The flow model leaves out [faults]: only the emulator brings them about.")
 
@@ -130,7 +137,7 @@ def sweep(
     return Swept(rows, resumed, table)
 
 
-def _load(name: str, overrides: list[str], terms: SweepSettings) -> Scenario:
+def _load(name: str | Path | Scenario, overrides: list[str], terms: SweepSettings) -> Scenario:
     scenario = load_scenario(name, overrides)
     check_depth(scenario)
     if terms.fast_forward:

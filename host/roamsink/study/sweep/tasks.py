@@ -19,7 +19,7 @@ from ...errors import RoamsinkError
 from ...planner import plan_route
 from ...scenario import Scenario
 from ...scenario.user_code import users_code
-from ..choices import Choice, costs_to_plan_with, mission_for
+from ..choices import Choice, code_facts, costs_to_plan_with, mission_for
 
 MEASURES = (
     *("lifetime_s", "latency_s", "generated", "delivered", "queued", "dropped", "hops"),
@@ -52,7 +52,7 @@ def key_of(scenario: Scenario, choice: Choice, seed: int, terms: SweepSettings) 
     """Changes with anything that could change the run's result."""
     files = [digest for name, digest in scenario.inputs.items() if name != scenario.name]
     planning = (terms.visits, float(terms.time_limit_s)) if choice.policy == "opt" else None
-    facts = [scenario.settings.model_dump(), files, vars(choice), seed, planning]
+    facts = [scenario.settings.model_dump(), files, code_facts(scenario, choice), seed, planning]
     facts += [terms.engine, terms.fast_forward, terms.code]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:32]
 

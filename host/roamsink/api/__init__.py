@@ -1,0 +1,1 @@
+"""The functions that `import roamsink` gives. Each takes names or objects."""

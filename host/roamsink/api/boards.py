@@ -1,0 +1,88 @@
+"""Real and virtual boards. Keywords that are not named here go on to the function underneath."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from ..fleet import flashing
+from ..fleet.collect import run as collecting
+from ..fleet.collect.status import Collection
+from ..fleet.testbed import VirtualTestbed
+from ..fleet.vehicle import driver
+from ..planner import Plan
+from ..scenario.overrides import Overrides
+from ..traces.readings import Exported, export_readings
+from .inputs import AnyScenario, Code, File, load, one_policy, plan_of
+
+Ports = File | Iterable[File]
+
+
+def _names(ports: Ports) -> list[str]:
+    return [str(ports)] if isinstance(ports, File) else [str(port) for port in ports]
+
+
+def testbed(
+    scenario: AnyScenario, out: File, *, overrides: Overrides = None, **options: Any
+) -> VirtualTestbed:
+    """Blank virtual boards and a rover, which run within a `with` block and keep files in `out`.
+
+    The options are `speed`, `seed`, `micropython` and `spares`.
+    """
+    return VirtualTestbed(load(scenario, overrides), Path(out), **options)
+
+
+def flash(
+    scenario: AnyScenario,
+    ports: Ports = (),
+    policy: Code | None = None,
+    *,
+    overrides: Overrides = None,
+    routing: Code = "uniform",
+    mac: Code | None = None,
+    plan: Plan | File | None = None,
+    sensor: File | None = None,
+    virtual_battery: bool = True,
+    fleet: File | None = None,
+    **options: Any,
+) -> list[flashing.Flashed]:
+    """Put firmware and provisioning on the boards at `ports`, or on all Picos on USB.
+
+    One board's failure does not stop the others: look at each result's `error`. The options are
+    such as `assign`, `new_run` and `dry_run`.
+    """
+    loaded = load(scenario, overrides, mac=mac)
+    deployment = flashing.Deployment(
+        loaded,
+        one_policy(("opt" if plan else "gmre") if policy is None else policy),
+        plan_of(loaded, plan),
+        None if sensor is None else Path(sensor),
+        virtual_battery,
+        routing,
+    )
+    # The command's default, so that both know the same boards and use the same key.
+    fleet = fleet or Path(loaded.name).with_suffix(".fleet.json")
+    return flashing.flash(deployment, _names(ports), fleet_path=Path(fleet), **options)
+
+
+def collect(
+    ports: Ports, out: File, *, duration_s: float | None = None, **options: Any
+) -> Collection:
+    """Log serial ports into the trace `out`, for `duration_s` or until `should_stop()` is true."""
+    return collecting.collect(_names(ports), Path(out), duration_s=duration_s, **options)
+
+
+def drive(
+    scenario: AnyScenario, port: File, vehicle: str, *, overrides: Overrides = None, **options: Any
+) -> driver.Journey:
+    """Move the vehicle as the sink at `port` asks. The options are such as `duration_s`."""
+    return driver.drive(load(scenario, overrides), str(port), vehicle, **options)
+
+
+def readings(
+    trace: File, out: File, scenario: AnyScenario | None = None, **options: Any
+) -> Exported:
+    """Write a trace's readings to the CSV file `out`. With `scenario`, motes have their own ids."""
+    loaded = None if scenario is None else load(scenario)
+    return export_readings(Path(trace), Path(out), loaded, **options)
