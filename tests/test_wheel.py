@@ -31,7 +31,7 @@ class Marking(Csma):
         super().begin(now_us)
 """
 
-# Four motes in a row, with the sink at one end. Mote 2 is the last that it can hear.
+# Four motes in a row, with the sink at one end. It hears motes 1 and 2 only.
 ROW = """
 [motes]
 grid = "4x1"
@@ -59,7 +59,7 @@ def heard_from_afar():
 
 with roamsink.testbed("row.toml", "bed", speed=1000, micropython=sys.argv[1]) as bed:
     boards = roamsink.flash(
-        "row.toml", bed.ports, "static", routing="{GEOGRAPHIC}", mac="marking.py:Marking"
+        "row.toml", bed.ports, "gmre", routing="{GEOGRAPHIC}", mac="marking.py:Marking"
     )
     assert [board.error for board in boards] == [None] * 5, boards
     roamsink.collect(bed.ports, "trace", duration_s=200, should_stop=heard_from_afar)
@@ -126,7 +126,7 @@ def test_the_examples_run_from_an_installed_wheel(tmp_path, micropython):
 
     (work / "marking.py").write_text(MARKING_MAC)
     (work / "row.toml").write_text(ROW)
-    (work / "end.csv").write_text("id,x,y\nend,0,0\n")
+    (work / "end.csv").write_text("id,x,y\nend,0,30\n")
     run(work, python, "-c", ON_THE_TESTBED, micropython)
     readings = list(csv.DictReader((work / "readings.csv").read_text().splitlines()))
     assert {(each["mote"], each["hops"]) for each in readings} >= {("3", "2"), ("4", "3")}

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from .build import Scenario, load_scenario
+from .build import Scenario, load_scenario, name_and_overrides
 from .source import Digests
 
-__all__ = ["Scenario", "files_of", "load_scenario"]
+__all__ = ["Scenario", "files_of", "load_scenario", "name_and_overrides"]
 
 
 def files_of(scenario: Scenario) -> tuple[Path, ...]:

@@ -25,7 +25,7 @@ from .parameters import read_parameters
 from .places import read_field
 from .profile_file import read_profile
 from .schema import OriginSection, Settings
-from .source import Digests, Source
+from .source import Source
 from .user_code import read_plugin
 
 log = logging.getLogger(__name__)
@@ -69,27 +69,8 @@ def load_scenario(scenario: str | Path | Scenario = "demo", overrides: Overrides
     A Scenario is read again, with these overrides after its own. Raises InputError, naming the
     file, line and cause.
     """
-    texts = override_texts(overrides)
-    if isinstance(scenario, Scenario):
-        return _read_again(scenario, texts)
-    if not isinstance(scenario, str | Path):
-        raise InputError(f"A scenario is a name, a file or a Scenario, not {scenario!r:.60}.")
-    return _build(Source(scenario, texts), texts)
-
-
-def _read_again(scenario: Scenario, overrides: list[str]) -> Scenario:
-    if scenario._source is None or not isinstance(scenario.inputs, Digests):
-        cause = "this Scenario was changed in code, which reading it again would undo."
-        raise InputError.at(scenario.name, None, f"{cause} Make the change with overrides.")
-    texts = [*scenario.overrides, *overrides]
-    again = _build(Source(scenario.name, texts, scenario.inputs.paths[0]), texts)
-    for name, digest in scenario.inputs.items():
-        if again.inputs.get(name, digest) != digest:
-            raise InputError.at(name, None, "it has changed since it was loaded. Load it again.")
-    return again
-
-
-def _build(source: Source, overrides: list[str]) -> Scenario:
+    name, overrides = name_and_overrides(scenario, overrides)
+    source = Source(name, overrides)
     settings = source.settings
     profile = _profile(source)
     keyed = settings.radio.authenticate
@@ -126,6 +107,21 @@ def _build(source: Source, overrides: list[str]) -> Scenario:
     scenario = Scenario(source.name, settings, network, source.digests(), tuple(overrides))
     object.__setattr__(scenario, "_source", source)
     return scenario
+
+
+def name_and_overrides(
+    scenario: str | Path | Scenario, overrides: Overrides
+) -> tuple[str | Path, list[str]]:
+    """What to read, to get that scenario with these overrides after any that it already has."""
+    texts = override_texts(overrides)
+    if isinstance(scenario, str | Path):
+        return scenario, texts
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"A scenario is a name, a file or a Scenario, not {scenario!r:.60}.")
+    if scenario._source is None:
+        cause = "this Scenario was changed in code, which reading it again would undo."
+        raise InputError.at(scenario.name, None, f"{cause} Make the change with overrides.")
+    return scenario._source.name_to_read_again(scenario.inputs), [*scenario.overrides, *texts]
 
 
 def _filled(per_mote: Floats, setting: float | None, default: float) -> Floats:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -32,12 +32,11 @@ class Digests(dict[str, str]):
 
 
 class Source:
-    def __init__(
-        self, scenario: str | Path, overrides: Sequence[str], path: Path | None = None
-    ) -> None:
+    def __init__(self, scenario: str | Path, overrides: Sequence[str]) -> None:
         self.name = str(scenario)
-        self._path = path or _locate(scenario)
+        self._path = _locate(scenario)
         self._text = read_text(self._path, limits.MAX_SCENARIO_BYTES)
+        self._folder = Path.cwd()
         self._files = {self.name: self._path}
         self._overrides: dict[str, str] = {}
         try:
@@ -75,11 +74,19 @@ class Source:
     def digests(self) -> dict[str, str]:
         """The SHA-256 of the scenario and of each file that it has named."""
         files = {name: path for name, path in self._files.items() if path.is_file()}
-        digests = Digests(
-            (name, hashlib.sha256(path.read_bytes()).hexdigest()) for name, path in files.items()
-        )
+        digests = Digests((name, _digest(path)) for name, path in files.items())
         digests.paths = tuple(path.absolute() for path in files.values())
         return digests
+
+    def name_to_read_again(self, digests: Mapping[str, str]) -> str:
+        """A name that finds this scenario from the present folder, if its files are unchanged."""
+        for name, digest in digests.items():
+            path = self._folder / self._files[name]
+            if not path.is_file() or _digest(path) != digest:
+                cause = "it has changed since the scenario was loaded. Load that again."
+                raise InputError.at(name, None, cause)
+        is_found = self._path.is_absolute() or self._folder == Path.cwd()
+        return self.name if is_found else str(self._folder / self._path)
 
     def _line_of(self, key: str, item: int) -> int | None:
         section = ""
@@ -143,6 +150,10 @@ class Source:
             if len(given) > 1:
                 raise self.error(given[1], f"give only one of {' and '.join(given)}.")
         return settings
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
 def _exists(path: Path) -> bool:

@@ -129,6 +129,7 @@ def plan(self: Plan, ax: Axes | None = None) -> Axes:
         numbers[stop.x_m, stop.y_m].append(str(number))
     for at_m, each in numbers.items():
         ax.annotate(", ".join(each), at_m, (7, 7), textcoords="offset points", zorder=5)
+    ax.margins(0.1)
     ax.set_title(f"Planned to last {span(self.lifetime_s)}")
     return ax
 
@@ -200,7 +201,7 @@ def swept(self: Swept, ax: Axes | None = None, x: str | None = None) -> Axes:
     ledgers = " and ".join(sorted({row["ledger"] for row in self.rows}))
     engine = engine_of(first["engine"], first["fast_forward"], ledgers)
     ax.set(xlabel=x, ylabel=f"Time to the first death, {unit}", title=engine.capitalize())
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     return ax
 
 
