@@ -31,6 +31,13 @@ class StorageError(InputError):
     exit_status = 1
 
 
+class DisconnectedFieldError(InputError):
+    """No site reaches every mote."""
+
+    # A range at which one would.
+    connects_at_m = 0.0
+
+
 class WorkerError(RoamsinkError):
     """A worker process died."""
 

@@ -2,6 +2,9 @@
 
 import math
 
+# In place of an interval of no width, which would pass for certainty.
+NO_SPREAD = "no spread"
+
 
 def time_unit(seconds: float) -> tuple[str, int]:
     """A unit that suits a length of time, and its seconds."""
@@ -37,7 +40,26 @@ def title_of(policy: str, routing: str) -> str:
 
 def spread(mean: float | None, half_width: float | None) -> str:
     """A confidence interval as a share of its mean."""
-    return f"±{100 * half_width / mean:.1f} %" if mean and half_width is not None else "-"
+    if not mean or half_width is None:
+        return "-"
+    if is_rounding(mean, half_width):
+        return NO_SPREAD
+    return "±<0.1 %" if half_width < 0.0005 * mean else f"±{100 * half_width / mean:.1f} %"
+
+
+def margin(mean_s: float, half_width_s: float | None) -> str:
+    """A confidence interval as a length of time."""
+    if half_width_s is None:
+        return "-"
+    return NO_SPREAD if is_rounding(mean_s, half_width_s) else f"±{span(half_width_s)}"
+
+
+def is_rounding(mean: float, half_width: float) -> bool:
+    return half_width <= 1e-9 * abs(mean)
+
+
+def signed_span(seconds: float) -> str:
+    return f"{'-' if seconds < 0 else '+'}{span(abs(seconds))}"
 
 
 def delivered_share(delivered: int, total: int) -> str:

@@ -7,6 +7,25 @@ from dataclasses import dataclass
 from .history import History
 from .world.geometry import Floats
 
+REACHED = "reached"
+CUT_OFF = "cut_off"
+TIME_LIMIT = "time_limit"
+
+
+@dataclass(frozen=True)
+class DeadMark:
+    """How one run's wait for a share of the motes to be dead ended."""
+
+    share: float
+    # REACHED, CUT_OFF or TIME_LIMIT; when; and the share that was dead by then.
+    end: str
+    end_s: float
+    end_share: float
+
+    @property
+    def time_s(self) -> float | None:
+        return self.end_s if self.end == REACHED else None
+
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
@@ -34,6 +53,8 @@ class Outcome:
     radio_on_share: Floats | None = None
     # If the run was asked to keep one.
     history: History | None = None
+    # For each of the network's `dead_shares`. All of the above is as it would be without them.
+    dead: tuple[DeadMark, ...] = ()
 
     @property
     def dropped(self) -> int:

@@ -49,7 +49,22 @@ TimeLimit = Annotated[float, typer.Option(metavar="S", help="Seconds that the so
 def load(name: str, overrides: list[str] | None, mac: str | None = None) -> Scenario:
     from ..scenario import load_scenario
 
-    return load_scenario(name, [*(overrides or ()), *([f"radio.mac={mac}"] if mac else ())])
+    return load_scenario(name, with_mac(overrides, mac))
+
+
+def with_mac(overrides: list[str] | None, mac: str | None) -> list[str]:
+    return [*(overrides or ()), *([f"radio.mac={mac}"] if mac else ())]
+
+
+def dead_shares(text: str | None) -> list[float]:
+    """From "0.1,0.5" or "10%,50%"."""
+    if text is None:
+        return []
+    try:
+        words = [word.strip() for word in text.strip(" ,").split(",")]
+        return [float(f"{word[:-1].strip()}e-2" if word.endswith("%") else word) for word in words]
+    except ValueError:
+        raise InputError(f"--dead takes shares such as 0.1,0.5, not {text!r}.") from None
 
 
 def policy_names(text: str) -> list[str]:
@@ -82,4 +97,11 @@ FastForward = Annotated[
 Engine = Annotated[str, typer.Option(help="emulator or model.")]
 Policies = Annotated[str, typer.Option(help=f"Separated by commas: {POLICY_HELP}")]
 Routings = Annotated[str, typer.Option(help="uniform, priced, both or FILE.py:CLASS.")]
-Seeds = Annotated[int, typer.Option(help="Runs per policy.")]
+Seeds = Annotated[int, typer.Option(help="Runs per policy, on each field.")]
+Topologies = Annotated[
+    int, typer.Option(metavar="N", help="Pool this many random fields (needs motes.random).")
+]
+Dead = Annotated[
+    str | None,
+    typer.Option(metavar="SHARES", help="Go on until these shares of motes are dead: 0.1,0.5."),
+]

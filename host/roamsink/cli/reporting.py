@@ -14,7 +14,8 @@ from .output import print_json, showing_progress
 
 def report(
     path: Annotated[
-        Path, typer.Argument(metavar="PATH", help="The folder from `compare --out`, or a trace.")
+        Path,
+        typer.Argument(metavar="PATH", help="The folder from `compare` or `sweep`, or a trace."),
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The HTML page to write.")],
     scenario: Annotated[
@@ -27,7 +28,7 @@ def report(
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
-    """One self-contained page for a comparison or a trace."""
+    """One self-contained page for a comparison, a sweep or a trace."""
     from ..report.page import write_report
 
     if overrides and scenario is None:

@@ -20,6 +20,7 @@ def paper(
 ) -> None:
     """Rebuild the paper's figures and table, beside the published values."""
     from ..study.paper import reproduce
+    from ..study.paper.findings import TOLERANCE
 
     with showing_progress() as progress:
         done = reproduce(out, seed=seed, jobs=jobs, time_limit_s=time_limit, progress=progress)
@@ -27,6 +28,9 @@ def paper(
         print_json(done.to_json())
         return
     rows = done.table()
-    print_table(("Result", "Paper", "Ours", "Difference"), (row[:4] for row in rows))
+    print_table(("Result", "Paper", "Ours", "Difference", ""), ([*row[:4], row[5]] for row in rows))
     print(f"\nFlow model, paper ledger. STATIC's lifetime: {rows[0][4]}")
+    misses = sum(each.is_miss for each in done.findings)
+    rule = f"more than {100 * TOLERANCE:.0f} % from the paper's number, or against its words"
+    print(f"{misses} of {len(rows)} results are misses: {rule}.")
     print(f"The figures, and this table with notes on the differences, are in {out}.")

@@ -12,6 +12,7 @@ from .options import (
     DEFAULT_POLICIES,
     POLICY_HELP,
     AsJson,
+    Dead,
     Engine,
     FastForward,
     Jobs,
@@ -25,12 +26,16 @@ from .options import (
     Seed,
     Seeds,
     TimeLimit,
+    Topologies,
     Visits,
+    dead_shares,
     load,
     policy_names,
     visits_allowed,
+    with_mac,
 )
 from .output import print_json, print_table, showing_progress
+from .pooled import print_dead, print_differences, print_scope
 
 if TYPE_CHECKING:
     from ..study.compare import Comparison
@@ -46,6 +51,8 @@ def compare(
     mac: OwnMac = None,
     seeds: Seeds = 3,
     seed: Seed = 1,
+    topologies: Topologies = 1,
+    dead: Dead = None,
     jobs: Jobs = None,
     visits: Visits = "1",
     time_limit: TimeLimit = 40,
@@ -60,8 +67,9 @@ def compare(
     from ..formats.files.text import make_folder
     from ..study.compare import compare as run
     from ..study.compare import saved_files
+    from ..study.topologies import first_field
 
-    loaded = load(scenario, overrides, mac)
+    loaded = first_field(scenario, with_mac(overrides, mac), topologies)
     if out is not None:
         make_folder(out)
         check_outputs(*saved_files(out))
@@ -77,6 +85,8 @@ def compare(
             visits=visits_allowed(visits),
             time_limit_s=time_limit,
             fast_forward=fast_forward,
+            topologies=topologies,
+            dead=dead_shares(dead),
             progress=progress,
         )
     # A full disk must not lose the table, nor a closed pipe the files.
@@ -170,13 +180,19 @@ def _decline(result: Result) -> str:
 
 
 def _print_comparison(comparison: Comparison) -> None:
+    from ..study.dead import MODEL_DOUBT
+
     network, seeds = comparison.scenario.network, len(comparison.seeds)
-    field = network.field
+    field, topologies = network.field, comparison.topologies
+    sites = sorted({each.sites for each in comparison.fields})
+    where = f"{topologies} random fields of " * (topologies > 1)
+    where += f"{len(field.motes)} motes, {sites[0]}{f' to {sites[-1]}' * (len(sites) > 1)} sites"
     sleep = f", radios waking every {network.wake_s:g} s" if network.wake_s else ""
     print(
-        f"{comparison.scenario.name}: {len(field.motes)} motes, {len(field.sites)} sites; "
+        f"{comparison.scenario.name}: {where}; "
         f"{comparison.engine}{', fast-forwarded' * comparison.fast_forward}, "
-        f"{network.ledger} ledger{sleep}, {seeds} seed{'s' * (seeds > 1)}\n"
+        f"{network.ledger} ledger{sleep}, {seeds} seed{'s' * (seeds > 1)}"
+        f"{' on each' * (topologies > 1)}\n"
     )
     header = (
         "Policy",
@@ -188,9 +204,36 @@ def _print_comparison(comparison: Comparison) -> None:
         "Latency",
         "Delivered",
     )
-    print_table(header, (_row(comparison, result) for result in comparison.results))
+    rows = [_row(comparison, result) for result in comparison.results]
+    print_table(header, rows)
+    if seeds * topologies > 1:
+        is_random = comparison.scenario.settings.motes.random is not None
+        print_scope(topologies, is_random, [row[2] for row in rows])
+        pairs = [((), each) for each in comparison.differences]
+        print_differences((), pairs, "fields" if topologies > 1 else "seeds")
+    dead = [([_name(result)], each) for result in comparison.results for each in result.dead]
+    print_dead(["Policy"], dead)
     if comparison.verdict is not None:
         print(f"\n{comparison.verdict}")
+    if topologies > 1:
+        _print_fields(comparison)
+    else:
+        _print_field(comparison)
+    print(f"Bound for uniformly drawn parents: {span(comparison.fixed_routing_s)}.")
+    if comparison.any_routing_s is not None:
+        print(f"Bound for any routing, as in the table: {span(comparison.any_routing_s)}.")
+    if comparison.engine == "model":
+        print("The model assumes that every reading is delivered; the emulator counts them.")
+        if dead:
+            print(MODEL_DOUBT)
+    for result in comparison.results:
+        if result.dropped:
+            print(f"{_name(result)}: {_dropped(result)}.")
+        if network.faults.run_on and comparison.engine == "emulator":
+            print(f"{_name(result)}: {_decline(result)}.")
+
+
+def _print_field(comparison: Comparison) -> None:
     site = comparison.static_site
     place = "the field's centre" if site == "centre" else f"site {site}"
     print(f"\nThe best fixed place, where STATIC stays, is {place}.")
@@ -206,16 +249,14 @@ def _print_comparison(comparison: Comparison) -> None:
             print(
                 f"It is planned for fixed routes and visits a site at most {times}: it is no bound."
             )
-    print(f"Bound for uniformly drawn parents: {span(comparison.fixed_routing_s)}.")
-    if comparison.any_routing_s is not None:
-        print(f"Bound for any routing, as in the table: {span(comparison.any_routing_s)}.")
-    if comparison.engine == "model":
-        print("The model assumes that every reading is delivered; the emulator counts them.")
-    for result in comparison.results:
-        if result.dropped:
-            print(f"{_name(result)}: {_dropped(result)}.")
-        if network.faults.run_on and comparison.engine == "emulator":
-            print(f"{_name(result)}: {_decline(result)}.")
+
+
+def _print_fields(comparison: Comparison) -> None:
+    print("\nSTATIC's place, OPT's route and the bounds are found for each field. These are means.")
+    plans = [each.plan for each in comparison.fields if each.plan is not None]
+    if plans:
+        proven = sum(plan.status == "optimal" for plan in plans)
+        print(f"OPT's route is optimal for fixed routes on {proven} of {len(plans)} fields.")
 
 
 def _row(comparison: Comparison, result: Result) -> list[str]:

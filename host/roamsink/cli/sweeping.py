@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
 from pathlib import Path
-from statistics import fmean
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..errors import InputError
-from ..words import span, spread, title_of
+from ..words import span, spread
 from . import options
 from .output import print_json, print_table, showing_progress
+from .pooled import ROWS_SHOWN, print_dead, print_differences, print_scope
 
-_ROWS_SHOWN = 60
+if TYPE_CHECKING:
+    from ..study.sweep import Swept
 
 
 def sweep(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For results.csv and its journal.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the tables and their journal.")],
     scenarios: Annotated[
         list[str] | None,
         typer.Argument(metavar="[SCENARIO]...", help="TOML files or built-in names; demo if none."),
@@ -32,8 +32,11 @@ def sweep(
     fast_forward: options.FastForward = False,
     policies: options.Policies = options.DEFAULT_POLICIES,
     routing: options.Routings = "uniform",
+    mac: options.OwnMac = None,
     seeds: options.Seeds = 3,
     seed: options.Seed = 1,
+    topologies: options.Topologies = 1,
+    dead: options.Dead = None,
     visits: options.Visits = "1",
     time_limit: options.TimeLimit = 40,
     jobs: options.Jobs = None,
@@ -45,6 +48,7 @@ def sweep(
 ) -> None:
     """Cross scenario keys, policies and seeds into one table. Run it again to resume."""
     from ..study.sweep import sweep as run
+    from ..study.sweep.summary import difference_rows, mean_rows
 
     varied = _varied(vary or [])
     with showing_progress() as progress:
@@ -53,7 +57,7 @@ def sweep(
             out,
             varied,
             options.policy_names(policies),
-            overrides=overrides or (),
+            overrides=options.with_mac(overrides, mac),
             engine=engine,
             fast_forward=fast_forward,
             routing=routing,
@@ -63,13 +67,16 @@ def sweep(
             time_limit_s=time_limit,
             jobs=jobs,
             scheduler=scheduler,
+            topologies=topologies,
+            dead=options.dead_shares(dead),
             progress=progress,
         )
     if as_json:
         counts = {"runs": len(swept.rows), "resumed": swept.resumed}
-        print_json({**counts, "out": str(swept.table), "rows": swept.rows})
+        pooled = {"means": mean_rows(swept.points), "differences": difference_rows(swept.points)}
+        print_json({**counts, "out": str(swept.table), "rows": swept.rows, **pooled})
         return
-    _print_means(swept.rows, ["scenario", *varied])
+    _print_points(swept, topologies)
     print(f"Wrote {swept.table}: {len(swept.rows):,} runs, {swept.resumed:,} of them made earlier.")
 
 
@@ -85,18 +92,19 @@ def _varied(texts: list[str]) -> dict[str, list[str]]:
     return varied
 
 
-def _print_means(rows: list[dict[str, Any]], keys: list[str]) -> None:
-    from ..intervals import ci95
-
-    lifetimes_s = defaultdict(list)
-    for row in rows:
-        labels = *(row[key] for key in keys), title_of(row["policy"], row["routing"])
-        lifetimes_s[labels].append(row["lifetime_s"])
-    if len(lifetimes_s) > _ROWS_SHOWN:
+def _print_points(swept: Swept, topologies: int) -> None:
+    keys = list(swept.points[0].labels)
+    points = [([str(each) for each in point.labels.values()], point) for point in swept.points]
+    means = [([*labels, mean.title], mean) for labels, point in points for mean in point.means]
+    if len(means) > ROWS_SHOWN:
         return
-    lines = []
-    for labels, each in lifetimes_s.items():
-        mean_s, half_s = (None, None) if None in each else (fmean(each), ci95(each))
-        lines.append([*labels, span(mean_s), spread(mean_s, half_s)])
+    lines = [
+        [*labels, span(mean.lifetime_s), spread(mean.lifetime_s, mean.ci95_s)]
+        for labels, mean in means
+    ]
     print_table([*keys, "Policy", "Lifetime", "95 % CI"], lines, left=len(keys) + 1)
+    print_scope(topologies, swept.has_random_field, [line[-1] for line in lines])
+    pairs = [(labels, each) for labels, point in points for each in point.differences]
+    print_differences(keys, pairs, "fields" if topologies > 1 else "seeds")
+    print_dead([*keys, "Policy"], [(labels, each) for labels, mean in means for each in mean.dead])
     print()

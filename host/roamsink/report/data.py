@@ -15,6 +15,9 @@ from ..planner import Problem, fixed_routing_bound_s
 from ..planner.costs import analytic_costs
 from ..scenario import Scenario
 from ..study.choices import best_static_place
+from ..study.compare import saved_files
+from ..study.dead import MODEL_DOUBT, TimeToDead
+from ..study.pooling import Difference
 from ..study.saved.provenance import Provenance, versions
 from ..study.saved.run_history import RunHistories, RunHistory
 from ..study.saved.scene import HISTORY, SCENE, Scene, Stored, load
@@ -28,6 +31,7 @@ from .replay import Replay
 
 log = logging.getLogger(__name__)
 
+ONE_FIELD = "Intervals are over seeds on one field, and say nothing of other fields."
 _FIXED_BOUND = "Bound, uniform routing"
 
 
@@ -44,6 +48,7 @@ class Lifetime(Stored):
     fast_forward: bool = False
     delivered: int = 0
     dropped: int = 0
+    dead: list[TimeToDead] = Field(default_factory=list)
     # For a row that is no policy's.
     name: str | None = None
 
@@ -59,7 +64,10 @@ class _Comparison(Stored):
     motes: int
     sites: int
     seeds: list[int] = Field(default_factory=list)
+    topologies: int = 1
+    skipped_fields: list[int] = Field(default_factory=list)
     results: list[Lifetime]
+    differences: list[Difference] = Field(default_factory=list)
     bounds: dict[str, float | None]
     verdict: Verdict | None = None
     plan: dict[str, Any] | None = None
@@ -95,6 +103,9 @@ class ReportData:
     # Each policy that the page names, with its routing.
     policies: list[tuple[str, str]] = field(default_factory=list)
     repeat: Repeat | None = None
+    differences: list[Difference] = field(default_factory=list)
+    # What intervals are over: "seeds" or "fields".
+    over: str = "seeds"
 
 
 def read_report_data(
@@ -128,6 +139,7 @@ def _comparison(path: Path) -> ReportData:
             "Energy follows the paper's ledger, in which only frames cost. Real radios also pay to "
             "listen, which shortens lifetimes and shrinks the gain."
         )
+    notes += _scope(saved)
     bounds_s = {
         _FIXED_BOUND: saved.bounds.get("fixed_routing_s"),
         "Bound, any routing": saved.bounds.get("any_routing_s"),
@@ -135,25 +147,44 @@ def _comparison(path: Path) -> ReportData:
     again = repeat(path, saved.provenance.command)
     if saved.plan and saved.plan.get("status") == "time_limit":
         again.notes.append("OPT may come out otherwise: its solver stopped at the time limit.")
-    name = f"{stories.scene.name}: " if stories else ""
+    name, pooled = f"{stories.scene.name}: " if stories else "", saved.topologies > 1
+    where = f"{saved.motes:,} motes, {saved.sites} sites"
+    if pooled:
+        where, seeds = (
+            f"{saved.topologies} random fields of {saved.motes:,} motes",
+            f"{seeds} on each",
+        )
     return ReportData(
-        answer=_answer(saved.results),
-        setting=f"{name}{saved.motes:,} motes, {saved.sites} sites; {engine}, "
-        f"{saved.ledger} ledger, {seeds}.",
+        answer=_answer(saved.results, "these fields" if pooled else "this network"),
+        setting=f"{name}{where}; {engine}, {saved.ledger} ledger, {seeds}.",
         lifetimes=saved.results,
         bounds_s={name: bound_s for name, bound_s in bounds_s.items() if bound_s},
         scene=stories.scene if stories else None,
         stories=stories.runs if stories else [],
         settings=saved.scenario,
         provenance=saved.provenance,
-        inputs=[path, history, path.with_name("results.csv")],
+        inputs=[path, *saved_files(path.parent)],
         notes=notes,
         policies=[(row.policy, row.routing) for row in saved.results],
         repeat=again,
+        differences=saved.differences,
+        over="fields" if pooled else "seeds",
     )
 
 
-def _answer(results: list[Lifetime]) -> str:
+def _scope(saved: _Comparison) -> list[str]:
+    """What the figures speak of."""
+    notes = [ONE_FIELD] if len(saved.seeds) > 1 else []
+    if saved.topologies > 1:
+        notes = ["Lifetimes and bounds are means over the fields. The map is of the first."]
+    if saved.skipped_fields:
+        notes.append(f"Fields that were drawn but disconnected: {len(saved.skipped_fields)}.")
+    if saved.engine == "model" and any(row.dead for row in saved.results):
+        notes.append(MODEL_DOUBT)
+    return notes
+
+
+def _answer(results: list[Lifetime], what: str) -> str:
     ended = sorted((row for row in results if row.lifetime_s), key=lambda r: -(r.lifetime_s or 0))
     if not ended:
         return "No run reached the first death."
@@ -168,7 +199,7 @@ def _answer(results: list[Lifetime]) -> str:
         return f"Moving the sink does not pay here: {facts}."
     other = moving.routing.rpartition(":")[2]
     how = "" if moving.routing == static.routing else f", with {other} routing,"
-    return f"Moving the sink{how} makes this network last {gain:.1f} times as long: {facts}."
+    return f"Moving the sink{how} makes {what} last {gain:.1f} times as long: {facts}."
 
 
 def _trace(

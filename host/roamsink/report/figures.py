@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import io
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import cycle
 
 import matplotlib
 import numpy as np
@@ -18,6 +20,7 @@ from ..study.saved.run_history import FULL, NONE, RunHistory, unpack
 from ..study.saved.scene import Scene
 from ..words import span, time_unit
 from .data import ReportData
+from .sweep_data import Panel
 from .tables import DRAIN_TITLES, WEAKEST_SHOWN, latency_edges_s
 
 # Told apart by colour-blind readers.
@@ -33,6 +36,8 @@ _DRAIN_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#999999")
 # From an empty battery to a full one.
 RAMP = ("#b2182b", "#ef8a62", "#f3e3a0", "#67a9cf", "#2166ac")
 _SITES_SHOWN = 12
+_MARKERS = "os^Dv<>PX*"
+_MOST_TICKS = 7
 _NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 FORMATS = tuple(_NO_DATE)
 
@@ -61,10 +66,13 @@ def _axes(height_in: float) -> tuple[Figure, Axes]:
     return figure, axes
 
 
+def _short(name: str) -> str:
+    return name if len(name) <= 24 else f"{name[:8]}…{name[-14:]}"
+
+
 def _bars(names: Sequence[str], extra_in: float = 0.7) -> tuple[Figure, Axes]:
     figure, axes = _axes(extra_in + 0.3 * len(names))
-    short = [name if len(name) <= 24 else f"{name[:8]}…{name[-14:]}" for name in names]
-    axes.set_yticks(range(len(names)), short)
+    axes.set_yticks(range(len(names)), [_short(name) for name in names])
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     return figure, axes
@@ -94,6 +102,60 @@ def lifetimes(subject: ReportData) -> Figure | None:
         figure.legend(loc="outside upper right", frameon=False)
     axes.set_xlim(left=0)
     axes.set_xlabel(f"Time to the first death, {unit}")
+    return figure
+
+
+def _along(axes: Axes, values: list[str]) -> list[float] | None:
+    """Sets up the x axis. The values as numbers, or None if they are names and get a slot each."""
+    try:
+        numbers = [float(value) for value in values]
+    except ValueError:
+        numbers = [math.nan]
+    if not all(abs(number) < 1e30 for number in numbers):
+        axes.set_xticks(range(len(values)), [_short(value) for value in values])
+        if len("".join(values)) > 36:
+            axes.tick_params(axis="x", labelrotation=90)
+        axes.set_xlim(-0.5, len(values) - 0.5)
+        return None
+    if min(numbers) > 0 and max(numbers) >= 20 * min(numbers):
+        axes.set_xscale("log")
+    if len(numbers) <= _MOST_TICKS:
+        axes.set_xticks(numbers, [f"{number:,.10g}" for number in numbers])
+        axes.minorticks_off()
+    return numbers
+
+
+def against_key(panel: Panel, top_s: float) -> Figure:
+    """A line per policy. Panels that share `top_s` can be held against each other."""
+    figure, axes = _axes(3.8)
+    unit, unit_s = time_unit(top_s)
+    numbers = _along(axes, panel.values)
+    lines = panel.lines()
+    for (at, (title, means)), marker in zip(enumerate(lines.items()), cycle(_MARKERS)):
+        # Side by side in a slot, and not joined: nothing lies between two names.
+        slots = np.arange(len(means)) + 0.6 * ((at + 0.5) / len(lines) - 0.5)
+        x = slots if numbers is None else np.array(numbers)
+        times_s = [(mean.lifetime_s, mean.ci95_s) if mean else (None, None) for mean in means]
+        lifetimes, halves = np.array(times_s, dtype=float)[x.argsort()].T / unit_s
+        axes.errorbar(
+            np.sort(x),
+            lifetimes,
+            np.where(halves > 1e-9 * lifetimes, halves, np.nan),
+            color=_colour(title),
+            linestyle="none" if numbers is None else "--" if "+" in title else "-",
+            marker=marker,
+            markersize=5,
+            elinewidth=0.8,
+            capsize=3,
+            label=_short(title),
+        )
+    axes.set(xlabel=panel.key, ylabel=f"Time to the first death, {unit}")
+    axes.set_ylim(0, 1.05 * top_s / unit_s)
+    axes.set_title(
+        "\n".join(f"{key} = {_short(value)}" for key, value in panel.held.items()), size=10
+    )
+    axes.grid(axis="y", alpha=0.3)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
 
 

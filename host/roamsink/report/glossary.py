@@ -40,13 +40,18 @@ _TERMS = {
 }
 _OF_COMPARISONS = {
     "Seed, 95 % CI": "Each seed is one run with its own random draws. The confidence interval "
-    "shows how sure their mean is.",
+    "shows how sure their mean is. Where random fields are pooled, it is over the fields. “No "
+    "spread” means that all runs gave the same.",
     "Over static, Of bound": "The lifetime over STATIC's, and as a share of the bound for any "
     "routing.",
     "Ledger": "What costs energy. The paper ledger charges only frames sent and received. The "
     "physical ledger also charges listening and sleep.",
     "Emulator, flow model": "The emulator runs the motes' firmware frame by frame; fast-forwarded, "
     "it charges most readings in bulk. The flow model works on rates, and loses no reading.",
+}
+OF_SWEEPS = {
+    name: (_TERMS | _OF_COMPARISONS)[name]
+    for name in ("Mote", "Sink", "Site", "Policy", "Lifetime", "Seed, 95 % CI", "Ledger")
 }
 _OF_TRACES = {
     "Trace, record": "A trace is the boards' logs. A record is one line of them, and is sound if "
@@ -58,9 +63,13 @@ _OF_TRACES = {
 
 
 def policies(subject: ReportData) -> dict[str, str]:
+    return explain(subject.policies)
+
+
+def explain(named: list[tuple[str, str]]) -> dict[str, str]:
     """Each policy that the page names, by its title."""
     explained = {}
-    for policy, routing in subject.policies:
+    for policy, routing in named:
         plain, title = title_of(policy, "uniform"), title_of(policy, routing)
         explained[plain] = _POLICIES.get(policy, f"A user's own policy, {policy}.")
         if title != plain:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 import re
 from base64 import b64encode
 from dataclasses import dataclass
@@ -20,9 +21,14 @@ from ..study.runs import Progress, quiet
 from ..study.saved.run_history import FULL, NONE, RunHistory
 from . import figures, glossary, tables
 from .data import ReportData, read_report_data
+from .repeat import repeat
+from .sweep_data import SweepData, read_sweep, sweep_table
+
+log = logging.getLogger(__name__)
 
 # The CSV files have every row.
 _ROWS_SHOWN = 500
+_PANELS_SHOWN = 12
 
 
 @dataclass(frozen=True)
@@ -39,35 +45,39 @@ def write_report(
     exports: Path | None = None,
     progress: Progress = quiet,
 ) -> Report:
-    """Write the page for a saved comparison or a trace, and its figures and tables to `exports`.
+    """Write the page for a comparison, a sweep or a trace, and its figures and tables to `exports`.
 
     A trace from boards needs the `scenario` that they were flashed with for its map and energies.
     """
     path, out = Path(path), Path(out)
+    if (table := sweep_table(path)) is not None:
+        if scenario is not None:
+            log.warning("--scenario is ignored: a sweep's table names its own.")
+        return _sweep_report(read_sweep(table), out, exports, progress)
     subject = read_report_data(path, scenario, partial(progress, "reading"))
     refuse_to_overwrite(out, *subject.inputs)
-    parts = _Parts(None if exports is None else Path(exports), subject.inputs)
+    parts = _Parts(exports, subject.inputs)
     with figures.styled():
         lifetimes = parts.add(tables.lifetimes(subject), figures.lifetimes(subject))
         latency = parts.add(tables.latency(subject.stories), figures.latency(subject))
+        pairs = [((), each) for each in subject.differences]
+        dead = [([row.title], each) for row in subject.lifetimes for each in row.dead]
+        pooled = {
+            "differences": parts.add(tables.differences((), pairs), None),
+            "dead": parts.add(tables.dead((), dead), None),
+        }
         runs = []
         for number, story in enumerate(subject.stories, 1):
             runs.append(_run(subject, story, number, parts))
             progress("drawing", number / len(subject.stories))
-    environment = Environment(
-        loader=PackageLoader(__package__, "assets"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    page = environment.get_template("page.html").render(
+    page = _render(
+        "page.html",
         subject=subject,
         lifetimes=lifetimes,
         latency=latency,
         runs=runs,
         best=max(range(len(runs)), key=lambda at: subject.stories[at].duration_s, default=0),
-        rows_shown=_ROWS_SHOWN,
+        **pooled,
         ramp=figures.RAMP,
         map=_map_data(subject),
         policies=glossary.policies(subject),
@@ -79,9 +89,58 @@ def write_report(
     return Report(subject.answer, [out, *parts.files])
 
 
+def _sweep_report(swept: SweepData, out: Path, exports: Path | None, progress: Progress) -> Report:
+    refuse_to_overwrite(out, *swept.inputs)
+    parts, keys = _Parts(exports, swept.inputs), swept.keys
+    sections = []
+    with figures.styled():
+        for number, key in enumerate(keys, 1):
+            panels = swept.panels(key)
+            drawn = [
+                (
+                    panel,
+                    parts.figure(
+                        f"lifetime-by-{key}-{at}", figures.against_key(panel, swept.top_s)
+                    ),
+                )
+                for at, panel in enumerate(panels[:_PANELS_SHOWN], 1)
+            ]
+            sections.append({"key": key, "drawn": drawn, "panels": len(panels)})
+            progress("drawing", number / len(keys))
+    points = [([point.labels[key] for key in keys], point) for point in swept.points]
+    pairs = [(labels, each) for labels, point in points for each in point.differences]
+    means = [([*labels, mean.title], mean) for labels, point in points for mean in point.means]
+    dead = [(labels, each) for labels, mean in means for each in mean.dead]
+    page = _render(
+        "sweep.html",
+        swept=swept,
+        sections=sections,
+        means=parts.add(tables.means(keys, swept.points), None),
+        differences=parts.add(tables.differences(keys, pairs), None),
+        dead=parts.add(tables.dead(keys, dead), None),
+        policies=glossary.explain([(mean.policy, mean.routing) for _, mean in means]),
+        terms=glossary.OF_SWEEPS,
+        repeat=repeat(swept.inputs[0], None),
+    )
+    with replacing(out) as file:
+        file.write(page)
+    return Report(swept.answer, [out, *parts.files])
+
+
+def _render(template: str, **values: Any) -> str:
+    environment = Environment(
+        loader=PackageLoader(__package__, "assets"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(template).render(rows_shown=_ROWS_SHOWN, **values)
+
+
 class _Parts:
     def __init__(self, folder: Path | None, inputs: list[Path]) -> None:
-        self.folder = folder
+        self.folder = None if folder is None else Path(folder)
         self._inputs = inputs
         self.files: list[Path] = []
 
@@ -100,6 +159,9 @@ class _Parts:
             self._save(f"{name}.{format}", data)
         return drawn["svg"]
 
+    def figure(self, name: str, figure: Figure) -> dict[str, Any]:
+        return {"name": name, "svg": _data_url("image/svg+xml", self.draw(name, figure))}
+
     def add(
         self, table: tables.ReportTable, figure: Figure | None, prefix: str = ""
     ) -> dict[str, Any]:
@@ -110,7 +172,7 @@ class _Parts:
             self._save(f"{name}.csv", data)
             csv = _data_url("text/csv;charset=utf-8", data)
         if figure is not None:
-            svg = _data_url("image/svg+xml", self.draw(name, figure))
+            svg = self.figure(name, figure)["svg"]
         return {"name": name, "table": table, "csv": csv, "svg": svg}
 
 

@@ -8,13 +8,19 @@ from typing import Any, NamedTuple
 
 from roamsink_sim.history import BINS_PER_DECADE, DRAINS
 
+from ..study.dead import TimeToDead, percent
+from ..study.pooling import Difference
 from ..study.saved.run_history import RunHistory
 from ..study.saved.scene import Scene
-from ..words import delivered_share, span
+from ..study.sweep.summary import Point
+from ..words import delivered_share, margin, signed_span, span
 from .data import ReportData
 
 WEAKEST_SHOWN = 8
 DRAIN_TITLES = dict(zip(DRAINS, ("Data", "Floods", "Sentinels", "Upkeep", "Idle"), strict=True))
+
+# The cells that lead a row, such as a sweep's varied values.
+Labels = Sequence[str]
 
 
 class Column(NamedTuple):
@@ -55,6 +61,10 @@ def _delivery(share: float) -> str:
     return delivered_share(round(share * 10**9), 10**9)
 
 
+def _margin(half_s: float) -> str:
+    return margin(1.0, half_s)
+
+
 def _ratio(part: float | None, whole: float | None) -> float | None:
     return part / whole if part is not None and whole else None
 
@@ -63,14 +73,16 @@ _COUNT = "{:,}".format
 _MOTE = Column("mote", "Mote")
 _LEFT = Column("left_share", "Battery left", _percent)
 _LATENCY = Column("latency_s", "Mean latency", span)
+_LIFETIME = Column("lifetime_s", "Lifetime", span)
+_INTERVAL = Column("ci95_s", "95 % CI", _margin)
 _DELIVERED = Column("delivered_share", "Delivered", _delivery)
 
 
 def lifetimes(subject: ReportData) -> ReportTable:
     columns = [
         Column("policy", "Policy"),
-        Column("lifetime_s", "Lifetime", span),
-        Column("ci95_s", "95 % CI", lambda half_s: f"±{span(half_s)}" if half_s else "±0"),
+        _LIFETIME,
+        _INTERVAL,
         Column("gain", "Over static", "{:.2f}×".format),
         Column("share_of_bound", "Of bound", lambda share: f"{100 * share:.0f} %"),
         _LATENCY,
@@ -85,6 +97,51 @@ def lifetimes(subject: ReportData) -> ReportTable:
     ]
     rows += [(*bound, *[None] * (len(columns) - 2)) for bound in subject.bounds_s.items()]
     return ReportTable.of("lifetimes", columns, rows)
+
+
+def _led_by(keys: Sequence[str]) -> list[Column]:
+    return [Column(key, key) for key in keys]
+
+
+def means(keys: Sequence[str], points: Sequence[Point]) -> ReportTable:
+    """For a sweep. `keys` tell its points apart."""
+    columns = [*_led_by(keys), Column("policy", "Policy"), _LIFETIME, _INTERVAL]
+    columns += [Column("topologies", "Fields", _COUNT), Column("runs", "Runs", _COUNT)]
+    rows = [
+        (
+            *(point.labels[key] for key in keys),
+            *(mean.title, mean.lifetime_s, mean.ci95_s, mean.topologies, mean.runs),
+        )
+        for point in points
+        for mean in point.means
+    ]
+    return ReportTable.of("lifetimes", columns, rows)
+
+
+def differences(keys: Sequence[str], pairs: Sequence[tuple[Labels, Difference]]) -> ReportTable:
+    columns = [*_led_by(keys), Column("pair", "Pair")]
+    columns += [Column("difference_s", "Difference", signed_span), _INTERVAL]
+    columns += [Column("ratio", "Ratio", "{:.2f}×".format), Column("longer", "Longer in")]
+    rows = [
+        (
+            *(*labels, each.title, each.difference_s, each.ci95_s, each.ratio),
+            f"{each.longer} of {each.pairs}",
+        )
+        for labels, each in pairs
+    ]
+    return ReportTable.of("paired-differences", columns, rows)
+
+
+def dead(keys: Sequence[str], times: Sequence[tuple[Labels, TimeToDead]]) -> ReportTable:
+    """Each row's labels end with the policy."""
+    columns = [*_led_by(keys), Column("policy", "Policy")]
+    columns += [Column("share", "Dead", lambda share: f"{percent(share)} %")]
+    columns += [Column("time_s", "After", span), _INTERVAL, Column("why_not", "Why not")]
+    rows = [
+        (*labels, each.share, each.time_s, each.ci95_s, each.why_not or None)
+        for labels, each in times
+    ]
+    return ReportTable.of("time-to-dead", columns, rows)
 
 
 def stays(story: RunHistory, scene: Scene) -> ReportTable:

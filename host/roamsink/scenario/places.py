@@ -14,7 +14,7 @@ from roamsink_sim.world.field import CENTRE_ID, DisconnectedError, Field
 from roamsink_sim.world.geometry import Points
 
 from .. import limits
-from ..errors import some
+from ..errors import DisconnectedFieldError, some
 from ..formats.geo import Origin
 from ..formats.layouts import Layout, read_layout
 from ..formats.links import holds_links, read_links
@@ -127,7 +127,9 @@ def _field(source: Source, motes: Points, sites: Points, pdr: csr_array | None) 
             f"mote{'s' * (len(error.cut_off) > 1)} {some(error.cut_off)}. "
             f"A range_m of {enough_m:.10g} would connect it."
         )
-        raise source.error("motes.range_m", cause) from None
+        disconnected = DisconnectedFieldError(*source.error("motes.range_m", cause).args)
+        disconnected.connects_at_m = enough_m
+        raise disconnected from None
     if field.left_out:
         message = "Left out %d of %d sites, from which the sink cannot reach every mote: %s."
         log.warning(message, len(field.left_out), len(sites), some(field.left_out.ids))

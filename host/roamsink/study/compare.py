@@ -3,43 +3,38 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, astuple, dataclass, replace
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from roamsink_sim.outcome import Outcome
 from roamsink_sim.routings import DEFAULT
 from roamsink_sim.world.faults import NO_FAULTS
-from roamsink_sim.world.network import Mission
 
 from ..errors import known
 from ..formats.files.guard import check_outputs, job
 from ..formats.files.tables import write_csv
 from ..formats.files.text import together, write_json
-from ..planner import Plan, Problem, any_routing_bound_s, fixed_routing_bound_s, plan_route
-from ..planner.costs import analytic_costs
+from ..planner import Plan
 from ..planner.plan import DEFAULT_TIME_LIMIT_S
 from ..scenario import Scenario, files_of
 from ..scenario.user_code import users_code
 from ..words import title_of
 from .choices import (
-    Choice,
-    best_static_place,
-    check_depth,
     choose_all,
-    costs_to_plan_with,
-    mission_for,
     warn_if_short_lived,
 )
+from .dead import checked_shares, dead_columns, until_dead
+from .one_field import FieldResults, FieldStudy
+from .pooling import Difference, differences
 from .results import Result
 from .runs import (
     Progress,
-    Run,
     check_fast_forward,
     count_cores,
     quiet,
-    rough_gain,
     run_all,
     seed_list,
     warn_if_long,
@@ -48,6 +43,7 @@ from .runs import (
 from .saved.provenance import provenance
 from .saved.run_history import RunHistories, RunHistory
 from .saved.scene import HISTORY, Scene, save
+from .topologies import draw_fields
 from .verdict import Verdict, judge
 
 log = logging.getLogger(__name__)
@@ -60,7 +56,11 @@ DEFAULT_SEEDS = 3
 _CSV_COLUMNS = (
     *("policy", "routing", "lifetime_s", "ci95_s", "gain", "share_of_opt", "latency_s"),
     *("generated", "delivered", "queued", "dropped", "hops", "share_of_bound"),
-    *("tenth_dead_s", "partition_s", "engine", "fast_forward"),
+    *("tenth_dead_s", "partition_s", "engine", "fast_forward", "topologies"),
+)
+_FIELD_COLUMNS = (
+    *("motes_seed", "policy", "routing", "lifetime_s", "ci95_s"),
+    *("fixed_routing_s", "any_routing_s", "sites", "static_site"),
 )
 
 
@@ -70,15 +70,25 @@ class Comparison:
     engine: str
     seeds: list[int]
     results: list[Result]
+    # The bounds are means over the fields.
     fixed_routing_s: float
     any_routing_s: float | None
-    # Where STATIC stays, and the route that OPT follows.
+    # Where STATIC stays, and the route that OPT follows, on the first field.
     static_site: str
     plan: Plan | None
-    # Each result's run with the first seed.
+    # Each result's run with the first field and seed.
     first_runs: Sequence[Outcome | None] = ()
     # The command line that gives these results again.
     flags: Mapping[str, object] | None = None
+    # Each field by itself, and the `motes.seed` of those that were drawn but disconnected.
+    fields: Sequence[FieldResults] = ()
+    skipped_fields: Sequence[int] = ()
+    differences: Sequence[Difference] = ()
+    dead_shares: Sequence[float] = ()
+
+    @property
+    def topologies(self) -> int:
+        return max(1, len(self.fields))
 
     @property
     def fast_forward(self) -> bool:
@@ -111,6 +121,8 @@ class Comparison:
             "motes": len(field.motes),
             "sites": len(field.sites),
             "seeds": self.seeds,
+            "topologies": self.topologies,
+            "ci95_over": "fields" if self.topologies > 1 else "seeds",
             "results": [
                 {
                     **result.to_json(),
@@ -124,6 +136,9 @@ class Comparison:
                 "fixed_routing_s": self.fixed_routing_s,
                 "any_routing_s": self.any_routing_s,
             },
+            "differences": [asdict(each) for each in self.differences],
+            "fields": [each.to_json() for each in self.fields],
+            "skipped_fields": list(self.skipped_fields),
             "verdict": None if self.verdict is None else asdict(self.verdict),
             "static_site": self.static_site,
             "plan": None if self.plan is None else self.plan.to_json(),
@@ -132,16 +147,22 @@ class Comparison:
         }
 
     def write(self, folder: Path) -> None:
-        """Save comparison.json, results.csv, and history.json for the report's map."""
+        """Save comparison.json, its tables as CSV, and history.json for the report's map."""
         with job(*files_of(self.scenario)), together():
             check_outputs(*saved_files(folder))
             self._write(*saved_files(folder))
 
-    def _write(self, summary: Path, table: Path, history: Path) -> None:
+    def _write(self, summary: Path, table: Path, history: Path, pairs: Path, fields: Path) -> None:
         whole = self.to_json()
         write_json(summary, whole)
-        rows = ([(whole | row)[column] for column in _CSV_COLUMNS] for row in whole["results"])
-        write_csv(table, _CSV_COLUMNS, rows)
+        columns = [*_CSV_COLUMNS, *dead_columns(self.dead_shares, [])]
+        rows = [
+            whole | row | dead_columns(self.dead_shares, row["dead"]) for row in whole["results"]
+        ]
+        write_csv(table, columns, ([row[column] for column in columns] for row in rows))
+        write_csv(pairs, list(Difference.__annotations__), map(astuple, self.differences))
+        rows = [each | each["bounds"] | row for each in whole["fields"] for row in each["results"]]
+        write_csv(fields, _FIELD_COLUMNS, ([row[key] for key in _FIELD_COLUMNS] for row in rows))
         scene = Scene.of(self.scenario)
         runs = [
             RunHistory.of(
@@ -159,7 +180,8 @@ class Comparison:
 
 
 def saved_files(folder: Path) -> list[Path]:
-    return [Path(folder) / name for name in ("comparison.json", "results.csv", HISTORY)]
+    names = "comparison.json", "results.csv", HISTORY, "differences.csv", "fields.csv"
+    return [Path(folder) / name for name in names]
 
 
 def _over(lifetime_s: float | None, base_s: float | None) -> float | None:
@@ -178,81 +200,84 @@ def compare(
     visits: int | None = 1,
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     fast_forward: bool = False,
+    topologies: int = 1,
+    dead: float | Sequence[float] = (),
     progress: Progress = quiet,
 ) -> Comparison:
-    """Run each policy to the first death, with `seeds` seeds from `seed` on, on `jobs` cores."""
+    """Run each policy to the first death, with `seeds` seeds from `seed` on, on `jobs` cores.
+
+    With `topologies`, that is done on so many random fields, and the results are pooled. `dead`
+    holds shares of the motes, such as 0.1: runs go on to find when each share is dead.
+    """
     engine = known("engine", engine, ENGINES)
     choices, all_seeds = choose_all(policies, routing), seed_list(seed, seeds)
-    check_depth(scenario)
+    shares = checked_shares(dead, fast_forward)
     if fast_forward:
         check_fast_forward(scenario.network, engine)
+    drawn = draw_fields(scenario, topologies)
+    studies = [
+        FieldStudy(until_dead(each, shares), drawn.seeds_on(each, all_seeds), fast_forward)
+        for each in drawn.fields
+    ]
     warn_if_slow_path()
     network, cores = scenario.network, count_cores(jobs)
-    costs = analytic_costs(scenario)
-    bound_s = fixed_routing_bound_s(Problem.of(network, costs))
-    static_place, static_s = best_static_place(network)
-
-    warn_if_short_lived(network, static_s)
+    warn_if_short_lived(network, fmean(study.static_s for study in studies))
     if engine == "model" and replace(network.faults, drift_ppm=0.0) != NO_FAULTS:
         log.warning("The flow model leaves out [faults]: only the emulator brings them about.")
-
-    def runs_of(choice: Choice, mission: Mission) -> list[Run]:
-        guess_s = {"static": static_s, "opt": bound_s}.get(choice.policy, 0.75 * bound_s)
-        guess_s *= rough_gain("static", choice.routing)
-        return [
-            Run(choice.label, network, mission, each, guess_s, each == seed, fast_forward)
-            for each in all_seeds
-        ]
-
     # Before planning, which may itself take a while.
     if engine == "emulator":
-        guesses = [runs_of(each, Mission(each.policy, static_place)) for each in choices]
-        warn_if_long([run for guess in guesses for run in guess], cores)
+        warn_if_long([run for study in studies for run in study.guess(choices)], cores)
 
-    plan = None
     if following := [choice for choice in choices if choice.policy == "opt"]:
-        progress("plan", 0.0)
-        if len(following) == 1 and following[0].routing_source is not None:
-            costs = costs_to_plan_with(scenario, following[0])
-        plan = plan_route(scenario, costs, time_limit_s, visits=visits)
-        progress("plan", 1.0)
-        if not plan.route:
-            log.warning("OPT has no route. %s", plan.reason)
-    runs = []
-    for choice in choices:
-        if choice.policy != "opt":
-            runs += runs_of(choice, mission_for(scenario, choice))
-        elif plan is not None and plan.route:
-            runs += runs_of(choice, mission_for(scenario, choice, plan))
-    with users_code():
-        outcomes = list(zip(runs, run_all(runs, cores, progress, engine), strict=True))
-    results = [
-        Result.of(
-            each.policy, each.routing, [out for run, out in outcomes if run.label == each.label]
-        )
+        for study in _shown("plan", studies, progress):
+            study.solve(following, time_limit_s, visits, named=topologies > 1)
+    runs = {
+        (each, (study.motes_seed, run.seed)): run
+        for study in studies
         for each in choices
-    ]
-    progress("bounds", 0.0)
-    any_routing_s = any_routing_bound_s(network, time_limit_s)
-    static_site = network.field.places.ids[static_place]
-    firsts = {run.label: outcome for run, outcome in outcomes if run.record}
+        for run in study.runs(each, record=study is studies[0])
+    }
+    with users_code():
+        made = dict(zip(runs, run_all(list(runs.values()), cores, progress, engine), strict=True))
+    keys = [(study.motes_seed, each) for study in studies for each in study.seeds]
+    outcomes = {each: {key: made.get((each, key)) for key in keys} for each in choices}
+    fields = [study.sum_up(outcomes, time_limit_s) for study in _shown("bounds", studies, progress)]
+    any_routing_s = [each.any_routing_s for each in fields if each.any_routing_s is not None]
+    lifetimes_s = {
+        (each.policy, each.routing): {
+            key: run.lifetime_s if run else None for key, run in own.items()
+        }
+        for each, own in outcomes.items()
+    }
     flags = {
         "engine": engine,
         "policies": ",".join(policies),
         "routing": routing,
         "fast-forward": fast_forward,
+        "topologies": topologies if topologies > 1 else None,
+        "dead": ",".join(map(str, shares)) or None,
     }
     numbers = {"seeds": seeds, "seed": seed, "visits": visits or "auto", "time-limit": time_limit_s}
-    first_runs = [firsts.get(each.label) for each in choices]
     return Comparison(
         scenario,
         engine,
         all_seeds,
-        results,
-        bound_s,
-        any_routing_s,
-        static_site,
-        plan,
-        first_runs,
+        [Result.pooled(each.policy, each.routing, outcomes[each]) for each in choices],
+        fmean(each.fixed_routing_s for each in fields),
+        fmean(any_routing_s) if len(any_routing_s) == len(fields) else None,
+        fields[0].static_site,
+        fields[0].plan,
+        [outcomes[each][keys[0]] for each in choices],
         flags | numbers,
+        fields=fields,
+        skipped_fields=drawn.skipped,
+        differences=differences(lifetimes_s),
+        dead_shares=shares,
     )
+
+
+def _shown(label: str, studies: list[FieldStudy], progress: Progress) -> Iterator[FieldStudy]:
+    for done, study in enumerate(studies):
+        progress(label, done / len(studies))
+        yield study
+    progress(label, 1.0)

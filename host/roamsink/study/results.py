@@ -1,10 +1,10 @@
-"""A policy's result over one or more seeds: a row of `compare`, or all of `emulate`."""
+"""A policy's result over one or more runs: a row of `compare`, or all of `emulate`."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from statistics import fmean
 from typing import Any
 
@@ -13,18 +13,21 @@ import numpy as np
 from roamsink_sim.outcome import Outcome
 
 from ..intervals import ci95
+from .dead import TimeToDead
+from .pooling import RunKey, estimate
 
 
 @dataclass(frozen=True)
 class Result:
     policy: str
     routing: str
-    # The mean over seeds; None if a run was stopped early, or there was none.
+    # The mean over runs; None if a run was stopped early, or there was none.
     lifetime_s: float | None
-    # Half the width of the 95 % interval; None with one seed.
+    # Half the width of the 95 % interval: over fields if there are several, else over seeds.
+    # None for a single run.
     ci95_s: float | None
     latency_s: float | None
-    # Summed over seeds.
+    # Summed over runs.
     generated: int
     delivered: int
     queued: int
@@ -32,7 +35,7 @@ class Result:
     hops: int
     drops: dict[str, int]
     moves: int
-    # One entry per seed.
+    # One entry per run, field by field.
     lifetimes_s: list[float | None]
     first_dead: list[str | None]
     logged_twice: int = 0
@@ -41,6 +44,8 @@ class Result:
     partition_s: float | None = None
     # The least, the median and the greatest over motes, under the physical ledger.
     radio_on_percent: list[float] | None = None
+    # For each share of dead motes that was asked for.
+    dead: list[TimeToDead] = field(default_factory=list)
 
     @classmethod
     def of(cls, policy: str, routing: str, outcomes: Sequence[Outcome]) -> Result:
@@ -70,6 +75,26 @@ class Result:
             radio_on_percent=np.percentile(100 * np.mean(on, 0), [0, 50, 100]).tolist()
             if on
             else None,
+        )
+
+    @classmethod
+    def pooled(cls, policy: str, routing: str, runs: Mapping[RunKey, Outcome | None]) -> Result:
+        """None is a run that could not take place, as when OPT has no route on some field."""
+        made = {key: run for key, run in runs.items() if run is not None}
+        lifetimes_s = {key: run.lifetime_s if run else None for key, run in runs.items()}
+        lifetime_s, ci95_s = estimate(lifetimes_s)
+        result = cls.of(policy, routing, list(made.values()))
+        if not made:
+            return result
+        by_share = zip(*(run.dead for run in made.values()), strict=True)
+        dead = [TimeToDead.of(dict(zip(made, marks, strict=True))) for marks in by_share]
+        return replace(
+            result,
+            lifetime_s=lifetime_s,
+            ci95_s=ci95_s,
+            lifetimes_s=list(lifetimes_s.values()),
+            first_dead=[run.first_dead if run else None for run in runs.values()],
+            dead=dead if len(made) == len(runs) else [],
         )
 
     def to_json(self) -> dict[str, Any]:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
 
+from .. import decline
 from ..world.field import Field
 
 
@@ -27,12 +27,7 @@ class Deaths:
 
     def served(self, place: int) -> NDArray[np.bool_]:
         """The living motes from which a path over living motes leads to the sink at `place`."""
-        rows = np.flatnonzero(self.alive)
-        island = np.full(len(self.alive), -1)
-        if len(rows):
-            island[rows] = connected_components(self._field.links[rows][:, rows])[1]
-        served: NDArray[np.bool_] = self.alive & np.isin(island, island[self._field.around[place]])
-        return served
+        return decline.served(self._field, self.alive, [place])
 
     def look(self, now_s: float, place: int) -> None:
         watching = self.partition_s is None and not self.alive.all()

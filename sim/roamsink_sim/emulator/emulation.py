@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,7 +20,8 @@ from roamsink_fw.core.timing import NEVER
 from roamsink_fw.core.wire import frames
 
 from .. import provision
-from ..outcome import Outcome
+from ..decline import MOST_LIFETIMES, Decline
+from ..outcome import DeadMark, Outcome
 from ..plugins import blaming, load_class
 from ..routings import routing_of
 from ..steering import policy_for
@@ -68,6 +70,9 @@ class Emulation:
         self.medium, self.hardware = self.installation.medium, self.installation.by_address
         self.tracker = ReadingTracker(self.events)
         self.deaths = Deaths(network.field)
+        self._decline = Decline(network, mission)
+        # Whether the run is past its usual end, and goes on only for the network's `dead_shares`.
+        self._declining = False
 
         self.addresses = provision.addresses(network.field)
         self._rows = {address: row for row, address in enumerate(self.addresses)}
@@ -154,7 +159,9 @@ class Emulation:
     def _on_empty(self, address: int) -> None:
         now_us, first = self.events.now_us, self.deaths.first is None
         self.deaths.note(now_us / 1e6, self._rows[address], emptied=True)
-        if not self.network.faults.run_on:
+        if self._declining:
+            self.power_off(address)
+        elif not self.network.faults.run_on:
             self._stop()
         else:
             if first:
@@ -168,7 +175,8 @@ class Emulation:
         self._take_stock()
 
     def _stop(self) -> None:
-        self.events.stopped = True
+        if not self._declining:
+            self.events.stopped = True
 
     def _take_stock(self) -> None:
         """Stop once there is nothing more to learn."""
@@ -176,6 +184,10 @@ class Emulation:
         if deaths.alive.all():
             return
         deaths.look(self.events.now_us / 1e6, place)
+        self._decline.look(self.events.now_us / 1e6, deaths.alive, place)
+        if self._declining:
+            self.events.stopped = self._decline.is_over
+            return
         places = [place]
         if self._mission.policy != "static":
             places += self.network.field.adjacent(place)
@@ -205,7 +217,21 @@ class Emulation:
         for board in self.boards.values():
             if isinstance(board.node, Mote):
                 board.node.meter_log.write(board.uptime_us())
-        return self.outcome()
+        outcome = self.outcome()
+        if not self.network.dead_shares:
+            return outcome
+        return replace(outcome, dead=self._dead_marks(duration_s or NEVER / 1e6, progress))
+
+    def _dead_marks(self, until_s: float, progress: Progress | None) -> tuple[DeadMark, ...]:
+        """Go on without the dead."""
+        alive, first = self.deaths.alive, self.deaths.first
+        lifetime_s = self.events.now_us / 1e6 if first is None else first[0]
+        self._declining, self.events.stopped = True, False
+        for row in np.flatnonzero(~alive).tolist():
+            self.power_off(self.addresses[row])
+        if not self._decline.is_over:
+            self.advance(min(until_s, MOST_LIFETIMES * lifetime_s), progress)
+        return self._decline.marks(self.events.now_us / 1e6, alive)
 
     def outcome(self) -> Outcome:
         self.installation.settle()

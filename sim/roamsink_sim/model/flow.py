@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 
 from roamsink_fw.core import timing
@@ -17,6 +18,7 @@ from ..world.geometry import Floats
 from ..world.network import Mission, Network
 from . import power
 from .control import ControlTraffic
+from .declining import DecliningRun
 from .kernel import kernel_for
 from .loads import Routes
 from .run import ModelRun
@@ -60,6 +62,12 @@ class FlowModel:
         routes = routing.routes(self.network, self.kernel, place, left_j)
         return routes, self.tariff(routing.header_bytes).power_w(routes)
 
+    def flood_copy_j(self, place: int) -> Floats:
+        return self.flood_j[:, place]
+
+    def site_costs(self, routing: RoutingKind, sites: list[int], left_j: Floats) -> dict[int, int]:
+        return routing.site_costs(self.network, self.kernel, sites, left_j)
+
     def run(
         self,
         mission: Mission,
@@ -69,7 +77,7 @@ class FlowModel:
         *,
         record: bool = False,
     ) -> Outcome:
-        """Run to the first death, or for `duration_s`."""
+        """Run to the first death, or for `duration_s`; and on for the network's `dead_shares`."""
         if self.network.mac is not None:
             cause = "the flow model knows only the built-in MACs. Use the emulator."
             raise PluginError(f"{self.network.mac.file}: {cause}")
@@ -77,6 +85,9 @@ class FlowModel:
         if outcome is None or (record and outcome.history is None):
             run = ModelRun(self, mission, seed, duration_s or math.inf, record)
             outcome = run.to_end(progress)
+            if self.network.dead_shares:
+                run = DecliningRun(self, mission, seed, duration_s or math.inf)
+                outcome = replace(outcome, dead=run.marks())
             if run.drew_nothing():
                 self._repeatable[mission, duration_s] = outcome
         return outcome

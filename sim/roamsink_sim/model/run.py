@@ -24,6 +24,7 @@ from .loads import Routes
 
 if TYPE_CHECKING:
     from .flow import FlowModel
+    from .survivors import Survivors
 
 _DECISIONS_PER_REPORT = 200
 
@@ -33,6 +34,8 @@ class ModelRun:
         self, model: FlowModel, mission: Mission, seed: int, end_s: float, record: bool
     ) -> None:
         self._model = model
+        # What traffic, floods and surveys cost the motes that the sink can reach.
+        self._costs: FlowModel | Survivors = model
         self._network = model.network
         self._config = model.sink_config(mission)
         self._policy = policy_for(mission, self._config, seed)
@@ -115,7 +118,7 @@ class ModelRun:
         if self._network.report_meters:
             period_s = provision.meter_period_s(self._network)
             reports = (since_s + duration_s) // period_s - since_s // period_s
-            upkeep_j += reports * self._model.report_j(self._site)
+            upkeep_j += reports * self._costs.report_j(self._site)
         self._collect(duration_s, upkeep_j)
 
     def _stay(self, stay_us: int | None) -> None:
@@ -131,20 +134,23 @@ class ModelRun:
             ample_s = 2 / float((self._power_w / self._left_j).max())
             self._wait(min(ample_s, self._end_s - self._now_s))
 
+    def _route(self) -> None:
+        self._routes, self._power_w = self._costs.traffic(self._routing, self._site, self._left_j)
+        self._hops_per_s = float(self._routes.loads.sum())
+
     def _flood(self, away_s: float = 0.0) -> None:
         """The sink announces that it is here, after `away_s` during which packets were held."""
         if self._over():
             return
-        model, site = self._model, self._site
-        self._routes, self._power_w = model.traffic(self._routing, site, self._left_j)
-        self._hops_per_s = float(self._routes.loads.sum())
+        site = self._site
+        self._route()
         self._collect(away_s)
         self._flooded_s = self._now_s
-        self._spend(meter.ROUTE, self._routing.flood_copies * model.flood_j[:, site])
+        self._spend(meter.ROUTE, self._routing.flood_copies * self._costs.flood_copy_j(site))
         if self._network.report_meters:
-            self._spend(meter.UPKEEP, (2 if away_s else 1) * model.report_j(site))
+            self._spend(meter.UPKEEP, (2 if away_s else 1) * self._costs.report_j(site))
         if self._policy.needs_energy:
-            self._spend(meter.SENTINEL, model.sentinel_j(site)[0])
+            self._spend(meter.SENTINEL, self._costs.sentinel_j(site)[0])
             field = self._network.field
             self._watched = {other: self._watch(other) for other in field.adjacent(site)}
             self._watched[site] = field.around[site]
@@ -159,13 +165,20 @@ class ModelRun:
         return np.array([sentinel, *geometry.neighbours(field.links, sentinel)])
 
     def _survey(self) -> dict[int, int]:
-        self._spend(meter.SENTINEL, self._model.sentinel_j(self._site)[1])
+        self._spend(meter.SENTINEL, self._costs.sentinel_j(self._site)[1])
+        return self._energies_uj()
+
+    def _energies_uj(self) -> dict[int, int]:
         left_uj = (self._left_j * 1e6).round().astype(np.int64)
         return {site: int(left_uj[motes].min()) for site, motes in self._watched.items()}
 
+    def _is_deserted(self) -> bool:
+        """Whether the sink has heard no mote since its last decision."""
+        return False
+
     def _move(self, target: int) -> None:
         times = self._model.control.timing
-        self._spend(meter.ROUTE, timing.DEPARTURE_COPIES * self._model.flood_j[:, self._site])
+        self._spend(meter.ROUTE, timing.DEPARTURE_COPIES * self._costs.flood_copy_j(self._site))
         away_s = times.departure_us / 1e6 + self._network.travel_s(self._site, target)
         self._held_s += (away_s + times.settle_us / 1e6) ** 2 / 2
         self._site = target
@@ -183,15 +196,22 @@ class ModelRun:
             return
         if self._policy.needs_costs:
             sites = [*network.field.adjacent(site), site]
-            cost = self._routing.site_costs(network, self._model.kernel, sites, self._left_j)
+            cost = self._costs.site_costs(self._routing, sites, self._left_j)
         since_flood_us = round((self._now_s - self._flooded_s) * 1e6)
-        if (target := self._cycle.decide(self._now_us(), site, energy_uj, cost)) != site:
+        target = self._cycle.decide(self._now_us(), site, energy_uj, cost, self._is_deserted())
+        # As the pilot does, to find new sentinels for sites that did not answer.
+        needs_offers = len(energy_uj) < len(self._watched)
+        if target != site:
             self._move(target)
             self._cycle.on_goal_reached()
-        elif self._routing.is_stale(self._config.refresh_us, since_flood_us):
+        elif needs_offers or self._routing.is_stale(self._config.refresh_us, since_flood_us):
             self._flood()
 
     def to_end(self, progress: Callable[[float, float], None] | None) -> Outcome:
+        self.advance(progress)
+        return self._outcome()
+
+    def advance(self, progress: Callable[[float, float], None] | None) -> None:
         network = self._network
         self._path.append((0.0, self._site))
         self._flood()
@@ -202,7 +222,6 @@ class ModelRun:
             decisions += 1
             if progress is not None and not decisions % _DECISIONS_PER_REPORT:
                 progress(self._now_s, float(1 - (self._left_j / network.energy_j).min()))
-        return self._outcome()
 
     def _outcome(self) -> Outcome:
         model, network, dead = self._model, self._network, self._dead

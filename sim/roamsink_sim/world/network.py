@@ -65,6 +65,8 @@ class Network:
     mac: Plugin | None = None
     # New values for the policy's class attributes.
     policy_parameters: Mapping[str, float | str] = dataclasses.field(default_factory=dict)
+    # A run goes on past the first death, to find when each of these shares of the motes is dead.
+    dead_shares: tuple[float, ...] = ()
 
     @cached_property
     def energy_model(self) -> Ledger:

@@ -22,6 +22,11 @@ PUBLISHED_LATENCY_S = {
     "static": (0.19, 0.19, 0.19, 0.19),
 }
 
+# A result further than this from the published number is a miss.
+TOLERANCE = 0.2
+# Where "little" ends and "clearly" begins.
+_LITTLE_PERCENT = 10
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -30,6 +35,15 @@ class Finding:
     published: float | str
     reproduced: float
     note: str = ""
+    # Where the paper gives words: the least and the most that fit them.
+    fits: tuple[float, float] | None = None
+
+    @property
+    def is_miss(self) -> bool:
+        if isinstance(self.published, str):
+            assert self.fits is not None
+            return not self.fits[0] <= self.reproduced <= self.fits[1]
+        return abs(self.reproduced - self.published) > TOLERANCE * self.published
 
     @property
     def difference(self) -> float | None:
@@ -37,6 +51,10 @@ class Finding:
         if isinstance(self.published, str) or not self.published:
             return None
         return self.reproduced / self.published - 1
+
+    def to_json(self) -> dict[str, object]:
+        keys = "result", "published", "reproduced", "note", "difference"
+        return {key: getattr(self, key) for key in keys} | {"miss": self.is_miss}
 
 
 def short(t_min_s: int) -> str:
@@ -109,7 +127,9 @@ def _gains(cells: Cells, readings: dict[int, dict[str, Series]]) -> Iterator[Fin
             for side in SIDES
         )
         result = f"{policy.upper()} shortened from t_min 50K to 1M, %"
-        yield Finding(result, words, 100 * (1 - kept), "The mean of the three grids.")
+        fits = (0, _LITTLE_PERCENT) if words == "little" else (_LITTLE_PERCENT, 100)
+        note = f"The mean of the three grids. Read as {fits[0]} to {fits[1]} %."
+        yield Finding(result, words, 100 * (1 - kept), note, fits)
 
 
 def _spread(cells: Cells) -> Iterator[Finding]:
@@ -131,7 +151,11 @@ def _spread(cells: Cells) -> Iterator[Finding]:
         stay_s = cells[side, T_MINS_S[0]].series[policy].stay_s[: side * side].reshape(side, side)
         rim = 100 * (1 - stay_s[1:-1, 1:-1].sum() / stay_s.sum())
         note = f"On {side}x{side} at 50K; the rim has {4 * side - 4} of the {side**2} sites."
-        yield Finding(f"{policy.upper()}: time spent on the rim, %", words, float(rim), note)
+        # What the rim would get if all sites had the same time.
+        even = 100 * (4 * side - 4) / side**2
+        fits = (0, even) if words == "near centre" else (even, 100)
+        note += f" Read as {fits[0]:.0f} to {fits[1]:.0f} %."
+        yield Finding(f"{policy.upper()}: time spent on the rim, %", words, float(rim), note, fits)
 
 
 def _latencies(cells: Cells) -> Iterator[Finding]:

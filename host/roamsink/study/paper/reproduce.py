@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from ..runs import Progress, count_cores, in_parallel, quiet
 from . import experiment
 from .experiment import SIDES, T_MINS_S, Cells
 from .figures import figures
-from .findings import LATENCY_CASES, PUBLISHED_LATENCY_S, Finding, findings, short
+from .findings import LATENCY_CASES, PUBLISHED_LATENCY_S, TOLERANCE, Finding, findings, short
 
 VERSION = 1
 
@@ -51,12 +51,13 @@ class Reproduction:
             "engine": "model",
             "ledger": "paper",
             "fitted": {"airtime_factor": PAPER.airtime_factor},
-            "findings": [{**asdict(each), "difference": each.difference} for each in self.findings],
+            "tolerance": TOLERANCE,
+            "findings": [each.to_json() for each in self.findings],
             "lifetimes": self.lifetimes(),
         }
 
     def table(self) -> list[list[str]]:
-        """The findings as text: result, published, ours, difference and note."""
+        """The findings as text: result, published, ours, difference, note, and "miss" or not."""
         return [
             [
                 each.result,
@@ -64,6 +65,7 @@ class Reproduction:
                 _shown(each.reproduced),
                 "" if each.difference is None else f"{round(100 * each.difference):+d} %",
                 each.note,
+                "miss" if each.is_miss else "",
             ]
             for each in self.findings
         ]
@@ -76,7 +78,7 @@ class Reproduction:
             rows = whole[key]
             write_csv(folder / f"{name}.csv", list(rows[0]), (list(row.values()) for row in rows))
         with replacing(folder / "published-vs-reproduced.md") as file:
-            header = ["Result", "Paper", "Ours", "Difference", "Note"]
+            header = ["Result", "Paper", "Ours", "Difference", "Note", "Miss"]
             for row in (header, ["---"] * len(header), *self.table()):
                 file.write(f"| {' | '.join(row)} |\n")
         self._write_table_1(folder / "table-1-latency.csv")

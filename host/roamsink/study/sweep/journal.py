@@ -6,7 +6,7 @@ import json
 import logging
 import os
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -19,6 +19,15 @@ VERSION = 1
 
 _Seconds = Annotated[float, Field(ge=0, le=1e30)]
 _Count = Annotated[int, Field(ge=0)]
+
+
+class _Mark(BaseModel):
+    model_config = ConfigDict(strict=True, extra="forbid")
+
+    share: Annotated[float, Field(gt=0, le=1)]
+    end: Literal["reached", "cut_off", "time_limit"]
+    end_s: _Seconds
+    end_share: Annotated[float, Field(ge=0, le=1)]
 
 
 class _Finished(BaseModel):
@@ -38,6 +47,7 @@ class _Finished(BaseModel):
     tenth_dead_s: _Seconds | None
     partition_s: _Seconds | None
     note: str | None
+    dead: list[_Mark] = Field(default_factory=list)
 
 
 class Journal:

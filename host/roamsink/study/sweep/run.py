@@ -9,10 +9,11 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+from roamsink_sim.outcome import DeadMark
 from roamsink_sim.world.faults import NO_FAULTS
 from roamsink_sim.world.network import Mission
 
@@ -20,13 +21,18 @@ from ... import limits
 from ...errors import InputError, known
 from ...formats.files.guard import check_outputs, job
 from ...formats.files.tables import write_csv
+from ...formats.files.text import together
 from ...planner.plan import DEFAULT_TIME_LIMIT_S
-from ...scenario import Scenario, load_scenario
+from ...scenario import Scenario
 from ..choices import Choice, check_depth, choose_all
 from ..compare import DEFAULT_POLICIES, DEFAULT_SEEDS, ENGINES
+from ..dead import checked_shares, dead_columns, until_dead
+from ..pooling import Difference
 from ..runs import Progress, check_fast_forward, quiet, seed_list, warn_if_slow_path
+from ..topologies import load_fields
 from .cluster import workers
 from .journal import Journal
+from .summary import TOPOLOGY, Point, difference_rows, mark_columns, mean_rows, summarise
 from .tasks import MEASURES, SweepSettings, code_digest, key_of, live, prepare
 
 log = logging.getLogger(__name__)
@@ -41,11 +47,18 @@ class Swept:
     # How many had been finished before.
     resumed: int
     table: Path
+    # Whether any scenario's motes are placed at random.
+    has_random_field: bool = False
+
+    @cached_property
+    def points(self) -> list[Point]:
+        """Means, intervals and paired differences, for each combination of the varied values."""
+        return summarise(self.rows)
 
 
 @dataclass(frozen=True)
 class _Cell:
-    """One scenario under one policy."""
+    """One field of one scenario under one policy."""
 
     labels: dict[str, object]
     scenario: Scenario
@@ -71,37 +84,48 @@ def sweep(
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     jobs: int | None = None,
     scheduler: str | None = None,
+    topologies: int = 1,
+    dead: float | Sequence[float] = (),
     progress: Progress = quiet,
 ) -> Swept:
     """Run every combination, and write `out`/results.csv, or `out` itself if that is a .csv.
 
     `vary` maps scenario keys to values as `--set` takes them. Runs that the journal beside the
-    table has are not made again.
+    table has are not made again. `topologies` and `dead` are as for `compare`.
     """
     terms = SweepSettings(
         known("engine", engine, ENGINES), fast_forward, visits, time_limit_s, code_digest()
     )
     choices, all_seeds, vary = choose_all(policies, routing), seed_list(seed, seeds), vary or {}
+    shares = checked_shares(dead, fast_forward)
+    if topologies > 1 and "motes.seed" in vary:
+        raise InputError("--topologies already varies motes.seed. Give only one of the two.")
     points = len(scenarios) * math.prod(map(len, vary.values()))
-    runs = points * len(choices) * seeds
-    if not 0 < points <= limits.MAX_SWEEP_POINTS or runs > limits.MAX_SWEEP_RUNS:
+    fields = points * max(1, topologies)
+    runs = fields * len(choices) * seeds
+    if not 0 < fields <= limits.MAX_SWEEP_POINTS or runs > limits.MAX_SWEEP_RUNS:
         raise InputError(
-            f"That makes {points:,} scenarios and {runs:,} runs. A sweep takes 1 to "
+            f"That makes {fields:,} scenarios and {runs:,} runs. A sweep takes 1 to "
             f"{limits.MAX_SWEEP_POINTS:,} scenarios, and at most {limits.MAX_SWEEP_RUNS:,} runs."
         )
     cells = []
     # All are read first, so that a mistake in the last does not wait for hours.
     for done, (name, *values) in enumerate(itertools.product(scenarios, *vary.values()), 1):
         varied = dict(zip(vary, values, strict=True))
-        scenario = _load(str(name), [*overrides, *(f"{k}={v}" for k, v in varied.items())], terms)
-        for choice in choices:
+        own = [*overrides, *(f"{key}={value}" for key, value in varied.items())]
+        drawn = load_fields(str(name), own, topologies)
+        on_fields = [_checked(until_dead(each, shares), terms) for each in drawn.fields]
+        for choice, scenario in itertools.product(choices, on_fields):
             labels = {
                 "scenario": str(name),
                 **varied,
                 "policy": choice.policy,
                 "routing": choice.routing,
             }
-            keys = {each: key_of(scenario, choice, each, terms) for each in all_seeds}
+            if topologies > 1:
+                labels[TOPOLOGY] = scenario.settings.motes.seed
+            own_seeds = drawn.seeds_on(scenario, all_seeds)
+            keys = {each: key_of(scenario, choice, each, terms) for each in own_seeds}
             cells.append(_Cell(labels, scenario, choice, keys))
         progress("scenarios", done / points)
     if terms.engine == "model" and any(cell.scenario.network.faults != NO_FAULTS for cell in cells):
@@ -109,9 +133,8 @@ def sweep(
 
     out = Path(out)
     table = out if out.suffix.lower() == ".csv" else out / "results.csv"
-    journal_path = table.with_suffix(".journal.jsonl")
-    check_outputs(table, journal_path)
-    journal = Journal(journal_path)
+    check_outputs(*saved_files(table))
+    journal = Journal(saved_files(table)[1])
     resumed = sum(key in journal.rows for cell in cells for key in cell.keys.values())
     if resumed < runs:
         if scheduler is None:
@@ -122,16 +145,47 @@ def sweep(
     rows = [
         {**cell.labels, "seed": each, **shared, "ledger": cell.scenario.network.ledger}
         | {name: journal.rows[key].get(name) for name in MEASURES}
+        | _dead_cells(shares, journal.rows[key])
         | {"version": VERSION}
         for cell in cells
         for each, key in cell.keys.items()
     ]
-    write_csv(table, list(rows[0]), (list(row.values()) for row in rows))
-    return Swept(rows, resumed, table)
+    is_random = any(cell.scenario.settings.motes.random for cell in cells)
+    swept = Swept(rows, resumed, table, is_random)
+    _write(swept, shares)
+    return swept
 
 
-def _load(name: str, overrides: list[str], terms: SweepSettings) -> Scenario:
-    scenario = load_scenario(name, overrides)
+def _dead_cells(shares: Sequence[float], finished: Mapping[str, Any]) -> dict[str, Any]:
+    marks = {each["share"]: DeadMark(**each) for each in finished.get("dead", ())}
+    columns = (mark_columns(share, marks.get(share)) for share in shares)
+    return {name: value for each in columns for name, value in each.items()}
+
+
+def saved_files(table: Path) -> list[Path]:
+    """The table of runs, its journal, the means and the paired differences."""
+    return [table, *map(table.with_suffix, (".journal.jsonl", ".means.csv", ".differences.csv"))]
+
+
+@together()
+def _write(swept: Swept, shares: Sequence[float]) -> None:
+    means = mean_rows(swept.points)
+    for row in means:
+        row.update(dead_columns(shares, row.pop("dead")))
+    *_, means_path, pairs_path = saved_files(swept.table)
+    for path, header, rows in (
+        (swept.table, swept.rows[0], swept.rows),
+        (means_path, means[0], means),
+        (
+            pairs_path,
+            swept.points[0].labels | Difference.__annotations__,
+            difference_rows(swept.points),
+        ),
+    ):
+        write_csv(path, list(header), (list(row.values()) for row in rows))
+
+
+def _checked(scenario: Scenario, terms: SweepSettings) -> Scenario:
     check_depth(scenario)
     if terms.fast_forward:
         check_fast_forward(scenario.network, terms.engine)

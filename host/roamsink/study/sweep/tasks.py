@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -53,7 +53,7 @@ def key_of(scenario: Scenario, choice: Choice, seed: int, terms: SweepSettings) 
     files = [digest for name, digest in scenario.inputs.items() if name != scenario.name]
     planning = (terms.visits, float(terms.time_limit_s)) if choice.policy == "opt" else None
     facts = [scenario.settings.model_dump(), files, vars(choice), seed, planning]
-    facts += [terms.engine, terms.fast_forward, terms.code]
+    facts += [terms.engine, terms.fast_forward, terms.code, scenario.network.dead_shares]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:32]
 
 
@@ -81,7 +81,8 @@ def live(scenario: Scenario, mission: Mission, seed: int, terms: SweepSettings) 
                 network, mission, seed, fast_forward=terms.fast_forward
             ).run()
     return {name: getattr(outcome, name, None) for name in MEASURES} | {
-        "moves": len(outcome.path) - 1
+        "moves": len(outcome.path) - 1,
+        "dead": [asdict(mark) for mark in outcome.dead],
     }
 
 

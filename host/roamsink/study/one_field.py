@@ -1,0 +1,114 @@
+"""What a comparison works out for each field by itself: STATIC's place, OPT's route, the bounds."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from roamsink_sim.outcome import Outcome
+from roamsink_sim.world.network import Mission
+
+from ..planner import Plan, Problem, any_routing_bound_s, fixed_routing_bound_s, plan_route
+from ..planner.costs import analytic_costs
+from ..scenario import Scenario
+from .choices import Choice, best_static_place, check_depth, costs_to_plan_with, mission_for
+from .pooling import RunKey
+from .results import Result
+from .runs import Run, rough_gain
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class FieldResults:
+    motes_seed: int
+    seeds: list[int]
+    sites: int
+    # Over the seeds on this field.
+    results: list[Result]
+    fixed_routing_s: float
+    any_routing_s: float | None
+    static_site: str
+    plan: Plan | None
+
+    def to_json(self) -> dict[str, Any]:
+        keys = "policy", "routing", "lifetime_s", "ci95_s"
+        return {
+            "motes_seed": self.motes_seed,
+            "seeds": self.seeds,
+            "sites": self.sites,
+            "results": [{key: getattr(row, key) for key in keys} for row in self.results],
+            "bounds": {
+                "fixed_routing_s": self.fixed_routing_s,
+                "any_routing_s": self.any_routing_s,
+            },
+            "static_site": self.static_site,
+            "plan": None if self.plan is None else self.plan.to_json(),
+        }
+
+
+class FieldStudy:
+    def __init__(self, scenario: Scenario, seeds: list[int], fast_forward: bool) -> None:
+        check_depth(scenario)
+        self._scenario, self._network = scenario, scenario.network
+        self._fast_forward = fast_forward
+        self.motes_seed, self.seeds = scenario.settings.motes.seed, seeds
+        self._costs = analytic_costs(scenario)
+        self._bound_s = fixed_routing_bound_s(Problem.of(self._network, self._costs))
+        self._static_place, self.static_s = best_static_place(self._network)
+        self._plan: Plan | None = None
+
+    def _runs(self, choice: Choice, mission: Mission, record: bool) -> list[Run]:
+        known_s = {"static": self.static_s, "opt": self._bound_s}
+        guess_s = known_s.get(choice.policy, 0.75 * self._bound_s)
+        guess_s *= rough_gain("static", choice.routing)
+        recorded = self.seeds[0] if record else None
+        network, fast = self._network, self._fast_forward
+        return [
+            Run(choice.label, network, mission, seed, guess_s, seed == recorded, fast)
+            for seed in self.seeds
+        ]
+
+    def guess(self, choices: Sequence[Choice]) -> list[Run]:
+        """Runs of about the right length, without the work of planning them."""
+        missions = {each: Mission(each.policy, self._static_place) for each in choices}
+        return [run for each in choices for run in self._runs(each, missions[each], False)]
+
+    def solve(
+        self, following: Sequence[Choice], time_limit_s: float, visits: int | None, named: bool
+    ) -> None:
+        """Plan the route for the choices that follow one."""
+        costs = self._costs
+        if len(following) == 1 and following[0].routing_source is not None:
+            costs = costs_to_plan_with(self._scenario, following[0])
+        self._plan = plan_route(self._scenario, costs, time_limit_s, visits=visits)
+        if not self._plan.route:
+            where = f" on the field with motes.seed {self.motes_seed}" * named
+            log.warning("OPT has no route%s. %s", where, self._plan.reason)
+
+    def runs(self, choice: Choice, record: bool) -> list[Run]:
+        """With `record`, the first keeps a history."""
+        plan = self._plan if choice.policy == "opt" else None
+        if plan is not None and not plan.route:
+            return []
+        return self._runs(choice, mission_for(self._scenario, choice, plan), record)
+
+    def sum_up(
+        self, outcomes: Mapping[Choice, Mapping[RunKey, Outcome | None]], time_limit_s: float
+    ) -> FieldResults:
+        field, keys = self._network.field, [(self.motes_seed, seed) for seed in self.seeds]
+        return FieldResults(
+            self.motes_seed,
+            self.seeds,
+            len(field.sites),
+            [
+                Result.pooled(choice.policy, choice.routing, {key: runs[key] for key in keys})
+                for choice, runs in outcomes.items()
+            ],
+            self._bound_s,
+            any_routing_bound_s(self._network, time_limit_s),
+            field.places.ids[self._static_place],
+            self._plan,
+        )

@@ -1,0 +1,102 @@
+"""A sweep's runs, pooled for each scenario and each combination of the varied values."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from roamsink_sim.outcome import DeadMark
+
+from ...words import title_of
+from ..dead import TimeToDead, column_stem
+from ..pooling import Difference, RunKey, differences, estimate
+
+Row = Mapping[str, Any]
+
+# The column with the field's `motes.seed`, if fields were pooled.
+TOPOLOGY = "topology"
+VARIED_COLUMN = re.compile(r"[a-z]+\.[\w.]+")
+DEAD_COLUMN = re.compile(r"dead_(\d+(?:\.\d+)?)pct_end")
+
+
+def mark_columns(share: float, mark: DeadMark | None) -> dict[str, Any]:
+    """A run's cells for one share. They are empty if the run did not take place."""
+    names = {"s": "time_s", "end": "end", "end_s": "end_s", "end_share": "end_share"}
+    return {f"{column_stem(share)}_{end}": getattr(mark, name, None) for end, name in names.items()}
+
+
+@dataclass(frozen=True)
+class Mean:
+    policy: str
+    routing: str
+    lifetime_s: float | None
+    ci95_s: float | None
+    topologies: int
+    runs: int
+    dead: list[TimeToDead]
+
+    @property
+    def title(self) -> str:
+        return title_of(self.policy, self.routing)
+
+
+@dataclass(frozen=True)
+class Point:
+    # The scenario's name, and the value of each varied key.
+    labels: dict[str, Any]
+    means: list[Mean]
+    differences: list[Difference]
+
+
+def summarise(rows: Sequence[Row]) -> list[Point]:
+    """`rows` are as in results.csv."""
+    keys = ["scenario", *(key for key in rows[0] if VARIED_COLUMN.fullmatch(key))]
+    labels = {}
+    runs: dict[object, dict[tuple[str, str], dict[RunKey, Row]]]
+    runs = defaultdict(lambda: defaultdict(dict))
+    for row in rows:
+        point = tuple(str(row[key]) for key in keys)
+        labels[point] = {key: row[key] for key in keys}
+        runs[point][row["policy"], row["routing"]][row.get(TOPOLOGY) or 0, row["seed"]] = row
+    return [_point(labels[point], runs[point]) for point in labels]
+
+
+def _point(labels: dict[str, Any], runs: Mapping[tuple[str, str], dict[RunKey, Row]]) -> Point:
+    lifetimes_s = {
+        choice: {key: row["lifetime_s"] for key, row in own.items()} for choice, own in runs.items()
+    }
+    means = [
+        Mean(
+            *choice,
+            *estimate(lifetimes_s[choice]),
+            topologies=len({field for field, _ in own}),
+            runs=len(own),
+            dead=_dead(own),
+        )
+        for choice, own in runs.items()
+    ]
+    return Point(labels, means, differences(lifetimes_s))
+
+
+def _dead(runs: Mapping[RunKey, Row]) -> list[TimeToDead]:
+    found = []
+    for named in filter(None, map(DEAD_COLUMN.fullmatch, next(iter(runs.values())))):
+        end, share = named[0], round(float(named[1]) / 100, 12)
+        if all(row[end] for row in runs.values()):
+            marks = {
+                key: DeadMark(share, row[end], row[f"{end}_s"], row[f"{end}_share"])
+                for key, row in runs.items()
+            }
+            found.append(TimeToDead.of(marks))
+    return found
+
+
+def mean_rows(points: Sequence[Point]) -> list[dict[str, Any]]:
+    return [{**point.labels, **asdict(mean)} for point in points for mean in point.means]
+
+
+def difference_rows(points: Sequence[Point]) -> list[dict[str, Any]]:
+    return [{**point.labels, **asdict(each)} for point in points for each in point.differences]

@@ -1,0 +1,83 @@
+"""Follows the deaths in a run, until each of the network's `dead_shares` is reached or cannot be.
+
+Both engines use this one rule. A share cannot be reached once the dead, together with the living
+motes that have a path to some place where the sink may yet stay, are too few to make it up. The
+rest are cut off: they relay nothing, so when they die says nothing about the policy.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
+
+from .outcome import CUT_OFF, REACHED, TIME_LIMIT, DeadMark
+from .world.field import Field
+from .world.network import Mission, Network
+
+Mask = NDArray[np.bool_]
+
+# A run ends at this many times its first death, as when a sink stays with a few idle motes.
+MOST_LIFETIMES = 100
+
+
+def served(field: Field, alive: Mask, places: list[int]) -> Mask:
+    """The living motes from which a path over living motes leads to one of `places`."""
+    rows = np.flatnonzero(alive)
+    island = np.full(len(alive), -1)
+    if len(rows):
+        island[rows] = connected_components(field.links[rows][:, rows])[1]
+    around = np.concatenate([field.around[place] for place in places])
+    found: Mask = alive & np.isin(island, island[around])
+    return found
+
+
+class Decline:
+    def __init__(self, network: Network, mission: Mission) -> None:
+        self._field = network.field
+        self._mission = mission
+        self._shares = network.dead_shares
+        self._marks: dict[float, DeadMark] = {}
+
+    @property
+    def is_over(self) -> bool:
+        return all(share in self._marks for share in self._shares)
+
+    def _places_left(self, now_s: float, place: int) -> list[int]:
+        """Where the sink is, and where it may yet go."""
+        mission, field = self._mission, self._field
+        if mission.policy == "static" or place >= len(field.sites):
+            return [place]
+        if not mission.plan:
+            group = connected_components(field.moves)[1]
+            reachable: list[int] = np.flatnonzero(group == group[place]).tolist()
+            return reachable
+        if mission.policy != "opt":
+            return [place, *(site for site, _ in mission.plan)]
+        # A planned route is followed once, and ends with a stay for ever.
+        ends_s = np.cumsum([stay_s for _, stay_s in mission.plan])
+        stop = min(int(np.searchsorted(ends_s, now_s)), len(mission.plan) - 1)
+        return [place, *(site for site, _ in mission.plan[stop:])]
+
+    def look(self, now_s: float, alive: Mask, place: int) -> None:
+        """Call after each death, and whenever the sink arrives at a `place`."""
+        if self.is_over or alive.all():
+            return
+        motes, dead = len(alive), int((~alive).sum())
+        in_reach = int(served(self._field, alive, self._places_left(now_s, place)).sum())
+        for share in self._shares:
+            # 0.07 * 100 is a little over 7.
+            needed = max(1, math.ceil(share * motes - 1e-9))
+            if share not in self._marks and not dead < needed <= dead + in_reach:
+                end = REACHED if dead >= needed else CUT_OFF
+                self._marks[share] = DeadMark(share, end, now_s, dead / motes)
+
+    def marks(self, now_s: float, alive: Mask) -> tuple[DeadMark, ...]:
+        """For a run that ends now."""
+        dead_share = float((~alive).mean())
+        return tuple(
+            self._marks.get(share) or DeadMark(share, TIME_LIMIT, now_s, dead_share)
+            for share in self._shares
+        )
