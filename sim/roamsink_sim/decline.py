@@ -72,12 +72,15 @@ class Decline:
             needed = max(1, math.ceil(share * motes - 1e-9))
             if share not in self._marks and not dead < needed <= dead + in_reach:
                 end = REACHED if dead >= needed else CUT_OFF
-                self._marks[share] = DeadMark(share, end, now_s, dead / motes)
+                self._marks[share] = DeadMark(share, end, now_s, *self._state(alive, place))
 
-    def marks(self, now_s: float, alive: Mask) -> tuple[DeadMark, ...]:
+    def _state(self, alive: Mask, place: int) -> tuple[float, float]:
+        """The shares of the motes that are dead, and that have a path to the sink."""
+        return float((~alive).mean()), float(served(self._field, alive, [place]).mean())
+
+    def marks(self, now_s: float, alive: Mask, place: int) -> tuple[DeadMark, ...]:
         """For a run that ends now."""
-        dead_share = float((~alive).mean())
         return tuple(
-            self._marks.get(share) or DeadMark(share, TIME_LIMIT, now_s, dead_share)
+            self._marks.get(share) or DeadMark(share, TIME_LIMIT, now_s, *self._state(alive, place))
             for share in self._shares
         )

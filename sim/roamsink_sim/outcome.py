@@ -21,6 +21,8 @@ class DeadMark:
     end: str
     end_s: float
     end_share: float
+    # The share of all motes that then had a path to the sink.
+    end_served: float
 
     @property
     def time_s(self) -> float | None:

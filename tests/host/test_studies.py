@@ -1,4 +1,4 @@
-"""Pooled fields, paired differences and shares of dead motes, in `compare`, `sweep` and `report`."""
+"""Pooled fields, paired differences and shares of dead motes, from the runs to the report."""
 
 import csv
 import json
@@ -144,8 +144,11 @@ def test_seeds_that_agree_do_not_pass_for_certainty(roamsink):
 
 
 def test_a_share_that_some_runs_miss_has_no_mean():
-    marks = {(1, 1): DeadMark(0.5, "reached", 10, 0.5), (1, 2): DeadMark(0.5, "cut_off", 4, 0.25)}
-    dead = TimeToDead.of(marks | {(1, 3): DeadMark(0.5, "time_limit", 99, 0.3)})
+    marks = {
+        (1, 1): DeadMark(0.5, "reached", 10, 0.5, 0.4),
+        (1, 2): DeadMark(0.5, "cut_off", 4, 0.25, 0),
+    }
+    dead = TimeToDead.of(marks | {(1, 3): DeadMark(0.5, "time_limit", 99, 0.3, 0.1)})
     assert (dead.time_s, dead.reached) == (None, 1)
     assert dead.why_not == (
         "survivors cut off in 1 of 3 runs, after 4 s with 25 % dead; "
@@ -226,7 +229,7 @@ def test_a_table_that_a_spreadsheet_saved_gives_the_same_means(swept, table):
 
 def test_a_damaged_or_unfinished_sweep_is_explained(swept, table, tmp_path):
     table.write_text(table.read_text().replace(str(swept.rows[0]["lifetime_s"]), "-5", 1))
-    with pytest.raises(InputError, match="results.csv, line 2: lifetime_s cannot be -5"):
+    with pytest.raises(InputError, match=r"results\.csv, line 2: lifetime_s cannot be -5"):
         write_report(tmp_path, tmp_path / "page.html")
     table.rename(tmp_path / "results.journal.jsonl")
     with pytest.raises(InputError, match="not finished"):

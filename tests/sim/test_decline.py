@@ -7,8 +7,10 @@ import pytest
 
 from roamsink.scenario import load_scenario
 from roamsink.study.choices import mission_for
+from roamsink_fw.core.routing import announcer
 from roamsink_sim import native
 from roamsink_sim.decline import MOST_LIFETIMES, Decline
+from roamsink_sim.model.control import ORPHAN_INTERVALS
 from roamsink_sim.model.flow import FlowModel
 from roamsink_sim.model.power import packet_j
 from roamsink_sim.model.survivors import Survivors
@@ -47,6 +49,17 @@ def test_a_dead_relay_is_routed_round_until_the_last_mote_is_cut_off(run, tmp_pa
     assert (one.time_s, two.time_s) == pytest.approx((first_s, second_s), rel=0.06)
     assert (three.time_s, three.end, three.end_s) == (None, "cut_off", two.end_s)
     assert three.end_share == pytest.approx(2 / 3)
+    assert (one.end_served, two.end_served) == pytest.approx((2 / 3, 0))
+
+
+@both_engines
+def test_motes_that_are_cut_off_wear_out_by_asking_for_a_route(run, tmp_path):
+    # The relay dies first. The mote on the other side keeps the run going.
+    network = laid_out(tmp_path, [(20, 0, 0.005), (40, 0, 0.02), (60, 0, 9), (-20, 0, 9)])
+    (mark,) = run(replace(network, dead_shares=(0.5,)), Mission("static", 0)).dead
+    asking_w = FlowModel(network).control.orphan_w(np.array([0.0, 1, 1, 0]))[1]
+    assert mark.time_s == pytest.approx(0.02 / asking_w, rel=0.35)
+    assert ORPHAN_INTERVALS == announcer._ORPHAN_INTERVALS
 
 
 @both_engines

@@ -53,6 +53,7 @@ def print_dead(keys: Labels, rows: Sequence[tuple[Labels, TimeToDead]]) -> None:
             *(*labels, f"{percent(each.share)} %"),
             _time_or_word(each),
             spread(each.time_s, each.ci95_s),
+            "-" if each.served_share is None else f"{100 * each.served_share:.0f} %",
             each.why_not,
         ]
         for labels, each in rows
@@ -60,7 +61,8 @@ def print_dead(keys: Labels, rows: Sequence[tuple[Labels, TimeToDead]]) -> None:
     # The reasons are sentences, so they too are flush left.
     width = max(len(line[-1]) for line in lines)
     lines = [[*line[:-1], line[-1].ljust(width)] for line in lines]
-    header = [*keys, "Dead", "After", "95 % CI", ("Why not" if width else "").ljust(width)]
+    header = [*keys, "Dead", "After", "95 % CI", "Still served"]
+    header.append(("Why not" if width else "").ljust(width))
     print_table(header, lines, left=len(keys))
 
 

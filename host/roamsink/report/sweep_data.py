@@ -16,7 +16,15 @@ from ..errors import InputError, some
 from ..formats.files.tables import Columns, Row, open_table
 from ..study.dead import MODEL_DOUBT
 from ..study.sweep.run import VERSION, saved_files
-from ..study.sweep.summary import DEAD_COLUMN, TOPOLOGY, VARIED_COLUMN, Mean, Point, summarise
+from ..study.sweep.summary import (
+    DEAD_COLUMN,
+    END_FIGURES,
+    TOPOLOGY,
+    VARIED_COLUMN,
+    Mean,
+    Point,
+    summarise,
+)
 from ..words import span
 from .data import ONE_FIELD
 
@@ -165,7 +173,7 @@ def read_sweep(path: Path) -> SweepData:
     headings = [heading.strip().lower() for heading in table.header]
     varied = [each for each in headings if VARIED_COLUMN.fullmatch(each)]
     ends = [each for each in headings if DEAD_COLUMN.fullmatch(each)]
-    own = {*varied, *(end + more for end in ends for more in ("", "_s", "_share"))}
+    own = {*varied, *(end + more for end in ends for more in ("", *END_FIGURES))}
     names = zip(headings, table.names, strict=True)
     table.name_columns([heading if heading in own else name for heading, name in names])
     rows, lines = [], dict[tuple[object, ...], dict[str, Any]]()
@@ -190,7 +198,7 @@ def _run(row: Row, varied: list[str], ends: list[str]) -> dict[str, Any]:
         "seed",
         TOPOLOGY,
         "lifetime_s",
-        *(f"{end}_{x}" for end in ends for x in ("s", "share")),
+        *(end + each for end in ends for each in END_FIGURES),
     ):
         run[name] = value = row.number(name)
         if value is not None and not (0 <= value <= _MOST_S and (value or name != "lifetime_s")):
@@ -200,7 +208,7 @@ def _run(row: Row, varied: list[str], ends: list[str]) -> dict[str, Any]:
         run[end] = run[end].lower()
         if run[end] not in ("", REACHED, CUT_OFF, TIME_LIMIT):
             raise row.error(f"{end} must be {REACHED}, {CUT_OFF} or {TIME_LIMIT}.")
-        needed += [f"{end}_s", f"{end}_share"] * bool(run[end])
+        needed += [end + each for each in END_FIGURES if run[end]]
     for name in needed:
         if run[name] in ("", None):
             raise row.error(f"{name} is missing.")

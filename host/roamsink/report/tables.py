@@ -136,9 +136,10 @@ def dead(keys: Sequence[str], times: Sequence[tuple[Labels, TimeToDead]]) -> Rep
     """Each row's labels end with the policy."""
     columns = [*_led_by(keys), Column("policy", "Policy")]
     columns += [Column("share", "Dead", lambda share: f"{percent(share)} %")]
-    columns += [Column("time_s", "After", span), _INTERVAL, Column("why_not", "Why not")]
+    columns += [Column("time_s", "After", span), _INTERVAL]
+    columns += [Column("served_share", "Still served", _percent), Column("why_not", "Why not")]
     rows = [
-        (*labels, each.share, each.time_s, each.ci95_s, each.why_not or None)
+        (*labels, each.share, each.time_s, each.ci95_s, each.served_share, each.why_not or None)
         for labels, each in times
     ]
     return ReportTable.of("time-to-dead", columns, rows)

@@ -16,8 +16,8 @@ from ..words import span
 from .pooling import RunKey, estimate
 
 MODEL_DOUBT = (
-    "Past the first death the model is rougher: it mends routes at once and for nothing. "
-    "Check a late share in the emulator."
+    "Past the first death the model is rougher: it mends routes at once and for nothing. Once "
+    "motes are cut off it can be far out, so check such shares in the emulator."
 )
 
 _MOST_SHARES = 100
@@ -30,6 +30,8 @@ class TimeToDead:
     # None unless every run reached the share.
     time_s: float | None
     ci95_s: float | None
+    # The mean share of all motes that still had a path to the sink at that time.
+    served_share: float | None
     # Runs: all, those that reached it, and those whose survivors were cut off first.
     runs: int
     reached: int
@@ -47,6 +49,7 @@ class TimeToDead:
             share=every[0].share,
             time_s=time_s,
             ci95_s=ci95_s,
+            served_share=None if time_s is None else fmean(mark.end_served for mark in every),
             runs=len(every),
             reached=sum(mark.end == REACHED for mark in every),
             cut_off=len(cut),
@@ -105,7 +108,8 @@ def until_dead(scenario: Scenario, shares: tuple[float, ...]) -> Scenario:
 def dead_columns(shares: Sequence[float], dead: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """A result's `dead`, as in its JSON, as cells for a CSV file."""
     found = {column_stem(each["share"]): each for each in dead}
-    names = {"s": "time_s"} | {name: name for name in ("ci95_s", "reached", "cut_off", "cut_off_s")}
+    same = "ci95_s", "served_share", "reached", "cut_off", "cut_off_s"
+    names = {"s": "time_s"} | {name: name for name in same}
     return {
         f"{stem}_{ending}": found.get(stem, {}).get(name)
         for stem in map(column_stem, shares)

@@ -231,7 +231,7 @@ class Emulation:
             self.power_off(self.addresses[row])
         if not self._decline.is_over:
             self.advance(min(until_s, MOST_LIFETIMES * lifetime_s), progress)
-        return self._decline.marks(self.events.now_us / 1e6, alive)
+        return self._decline.marks(self.events.now_us / 1e6, alive, self.vehicle.place)
 
     def outcome(self) -> Outcome:
         self.installation.settle()

@@ -14,6 +14,8 @@ from .loads import uniform_routes
 
 # The typical size of a meter report's payload.
 _REPORT_BYTES = 32
+# As in the firmware's announcer: how often a mote with no route asks, in shortest Trickle intervals.
+ORPHAN_INTERVALS = 16
 
 
 class ControlTraffic:
@@ -43,6 +45,11 @@ class ControlTraffic:
         doubling_s = min(since_flood_s, 2 * most_s)
         intervals = math.log2(1 + doubling_s / least_s) + (since_flood_s - doubling_s) / most_s
         return self._trickle_j * intervals
+
+    def orphan_w(self, orphaned: Floats) -> Floats:
+        """Motes that have lost their route (marked 1) ask for one, and are never suppressed."""
+        period_s = ORPHAN_INTERVALS * self.timing.trickle_min_us / 1e6
+        return orphaned * self._broadcast_j(frames.REPAIR, orphaned) / period_s
 
     def report_j(self, place: int) -> Floats:
         """One meter report from every mote."""

@@ -38,10 +38,15 @@ class DecliningRun(ModelRun):
         self._routed_at: int | None = None
         self._held = np.zeros(len(self._left_j))
         self._heard_a_mote = True
+        # Cut off by a death. Motes that saw the sink leave know why they have no route, and wait.
+        self._orphaned = np.zeros(len(self._left_j), dtype=bool)
+        # What the sink last heard: by mote, and by site.
+        self._last_j = self._left_j.copy()
+        self._last_uj: dict[int, int] = {}
 
     def marks(self) -> tuple[DeadMark, ...]:
         self.advance(None)
-        return self._decline.marks(self._now_s, self._alive)
+        return self._decline.marks(self._now_s, self._alive, self._site)
 
     def _over(self) -> bool:
         return self._decline.is_over or self._now_s >= self._end_s
@@ -68,10 +73,12 @@ class DecliningRun(ModelRun):
             self._end_s = min(self._end_s, MOST_LIFETIMES * self._now_s)
         self._alive &= self._left_j > _EMPTY_SHARE * self._network.energy_j
         self._alive[row], self._dead = False, None
+        self._last_j[self._served] = self._left_j[self._served]
         # No cost can empty such a battery again.
         self._left_j[~self._alive] = math.inf
         self._survivors.clear()
         self._routed_at = None
+        self._orphaned |= self._served
         self._route()
 
     def _route(self) -> None:
@@ -84,6 +91,9 @@ class DecliningRun(ModelRun):
                 self._survivors[key] = Survivors(self._model, self._served)
             self._costs = self._survivors[key]
         super()._route()
+        self._orphaned &= self._alive & ~self._served
+        if self._orphaned.any():
+            self._power_w = self._power_w + self._model.control.orphan_w(1.0 * self._orphaned)
 
     def _flood(self, away_s: float = 0.0) -> None:
         super()._flood(away_s)
@@ -103,13 +113,20 @@ class DecliningRun(ModelRun):
             super()._stay(math.ceil((self._end_s - self._now_s) * 1e6) + 1)
 
     def _energies_uj(self) -> dict[int, int]:
-        """The dead and the cut off answer no poll."""
-        heard = {site: motes[self._served[motes]] for site, motes in self._watched.items()}
-        return {
-            site: round(float(self._left_j[motes].min()) * 1e6)
-            for site, motes in heard.items()
-            if len(motes)
-        }
+        """The dead and the cut off answer no poll. A site that lacks some never looks refilled."""
+        found = {}
+        for site, motes in self._watched.items():
+            if len(heard := motes[self._served[motes]]):
+                found[site] = round(float(self._left_j[heard].min()) * 1e6)
+                if len(heard) < len(motes):
+                    found[site] = min(found[site], self._last_uj.get(site, found[site]))
+        self._last_uj |= found
+        return found
+
+    def _reported_j(self) -> Floats:
+        """The sink's map keeps motes that have fallen silent."""
+        self._last_j[self._served] = self._left_j[self._served]
+        return self._last_j
 
     def _is_deserted(self) -> bool:
         deserted, self._heard_a_mote = not self._heard_a_mote, False

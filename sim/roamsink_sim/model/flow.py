@@ -65,9 +65,6 @@ class FlowModel:
     def flood_copy_j(self, place: int) -> Floats:
         return self.flood_j[:, place]
 
-    def site_costs(self, routing: RoutingKind, sites: list[int], left_j: Floats) -> dict[int, int]:
-        return routing.site_costs(self.network, self.kernel, sites, left_j)
-
     def run(
         self,
         mission: Mission,

@@ -172,6 +172,10 @@ class ModelRun:
         left_uj = (self._left_j * 1e6).round().astype(np.int64)
         return {site: int(left_uj[motes].min()) for site, motes in self._watched.items()}
 
+    def _reported_j(self) -> Floats:
+        """Each mote's energy, as the sink last heard of it."""
+        return self._left_j
+
     def _is_deserted(self) -> bool:
         """Whether the sink has heard no mote since its last decision."""
         return False
@@ -196,7 +200,7 @@ class ModelRun:
             return
         if self._policy.needs_costs:
             sites = [*network.field.adjacent(site), site]
-            cost = self._costs.site_costs(self._routing, sites, self._left_j)
+            cost = self._routing.site_costs(network, self._model.kernel, sites, self._reported_j())
         since_flood_us = round((self._now_s - self._flooded_s) * 1e6)
         target = self._cycle.decide(self._now_us(), site, energy_uj, cost, self._is_deserted())
         # As the pilot does, to find new sentinels for sites that did not answer.

@@ -114,11 +114,3 @@ class Survivors:
     def sentinel_j(self, site: int) -> tuple[Floats, Floats]:
         offers_j, survey_j = self._part.sentinel_j(site) if self._part else (0.0, 0.0)
         return self._for_all(offers_j), self._for_all(survey_j)
-
-    def site_costs(self, routing: RoutingKind, sites: list[int], left_j: Floats) -> dict[int, int]:
-        """Of the sites that reach all the motes which the sink now serves."""
-        if self._part is None or not self._part.network.packets_per_s.any():
-            return {}
-        hops = self._part.network.field.hops
-        whole = [site for site in sites if hops[site].all()]
-        return self._part.site_costs(routing, whole, left_j[self.served])

@@ -28,6 +28,7 @@ class _Mark(BaseModel):
     end: Literal["reached", "cut_off", "time_limit"]
     end_s: _Seconds
     end_share: Annotated[float, Field(ge=0, le=1)]
+    end_served: Annotated[float, Field(ge=0, le=1)]
 
 
 class _Finished(BaseModel):

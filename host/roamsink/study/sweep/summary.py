@@ -20,11 +20,13 @@ Row = Mapping[str, Any]
 TOPOLOGY = "topology"
 VARIED_COLUMN = re.compile(r"[a-z]+\.[\w.]+")
 DEAD_COLUMN = re.compile(r"dead_(\d+(?:\.\d+)?)pct_end")
+# The columns that follow that one.
+END_FIGURES = ("_s", "_share", "_served")
 
 
 def mark_columns(share: float, mark: DeadMark | None) -> dict[str, Any]:
     """A run's cells for one share. They are empty if the run did not take place."""
-    names = {"s": "time_s", "end": "end", "end_s": "end_s", "end_share": "end_share"}
+    names = {"s": "time_s", "end": "end"} | {f"end{each}": f"end{each}" for each in END_FIGURES}
     return {f"{column_stem(share)}_{end}": getattr(mark, name, None) for end, name in names.items()}
 
 
@@ -87,7 +89,7 @@ def _dead(runs: Mapping[RunKey, Row]) -> list[TimeToDead]:
         end, share = named[0], round(float(named[1]) / 100, 12)
         if all(row[end] for row in runs.values()):
             marks = {
-                key: DeadMark(share, row[end], row[f"{end}_s"], row[f"{end}_share"])
+                key: DeadMark(share, row[end], *(row[end + each] for each in END_FIGURES))
                 for key, row in runs.items()
             }
             found.append(TimeToDead.of(marks))
