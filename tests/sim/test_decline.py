@@ -55,10 +55,10 @@ def test_a_dead_relay_is_routed_round_until_the_last_mote_is_cut_off(run, tmp_pa
 @both_engines
 def test_motes_that_are_cut_off_wear_out_by_asking_for_a_route(run, tmp_path):
     # The relay dies first. The mote on the other side keeps the run going.
-    network = laid_out(tmp_path, [(20, 0, 0.005), (40, 0, 0.02), (60, 0, 9), (-20, 0, 9)])
+    network = laid_out(tmp_path, [(20, 0, 0.03), (40, 0, 0.1), (60, 0, 9), (-20, 0, 9)])
     (mark,) = run(replace(network, dead_shares=(0.5,)), Mission("static", 0)).dead
     asking_w = FlowModel(network).control.orphan_w(np.array([0.0, 1, 1, 0]))[1]
-    assert mark.time_s == pytest.approx(0.02 / asking_w, rel=0.35)
+    assert mark.time_s == pytest.approx(0.1 / asking_w, rel=0.2)
     assert ORPHAN_INTERVALS == announcer._ORPHAN_INTERVALS
 
 
@@ -89,7 +89,9 @@ def test_the_engines_agree_on_a_fifth_dead(policy):
     scenario = load_scenario("demo", SMALL)
     network, mission = replace(scenario.network, dead_shares=(0.2,)), mission_for(scenario, policy)
     modelled, emulated = (run(network, mission) for run in ENGINES.values())
-    assert modelled.dead[0].time_s == pytest.approx(emulated.dead[0].time_s, rel=0.12)
+    # One death can strand GMRE with a single mote, so its runs part more than the others.
+    within = 0.2 if policy == "gmre" else 0.12
+    assert modelled.dead[0].time_s == pytest.approx(emulated.dead[0].time_s, rel=within)
     assert modelled.dead[0].time_s > modelled.lifetime_s
 
 
