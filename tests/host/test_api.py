@@ -253,3 +253,17 @@ def test_scenarios_in_a_sweep_keep_their_own_overrides(small):
     assert table["scenario"].is_unique and swept.table.is_file()
     assert table["lifetime_s"][1] == pytest.approx(2 * table["lifetime_s"][0], rel=0.05)
     assert swept.plot(axes()).get_xlabel() == "scenario"
+
+
+def test_random_fields_are_pooled_from_python(tmp_path):
+    # At this range the field of motes.seed 1 is disconnected.
+    sparse = {"motes.random": 12, "motes.side_m": 70, "motes.range_m": 20, "motes.energy_j": 1}
+    with pytest.raises(InputError, match="disconnected"):
+        roamsink.load("demo", sparse)
+    options = {"overrides": sparse, "topologies": 2, **MODEL}
+    found = roamsink.compare("demo", "static", **options)
+    assert "1 seed on 2 fields" in repr(found)
+    swept = roamsink.sweep("demo", policies="static", **options)
+    assert swept.to_frame()["lifetime_s"].mean() == pytest.approx(found.results[0].lifetime_s)
+    roamsink.write_report(swept, tmp_path / "page.html")
+    assert "STATIC" in (tmp_path / "page.html").read_text()

@@ -26,6 +26,7 @@ from ..study import sweep as sweeping
 from ..study.compare import DEFAULT_POLICIES, DEFAULT_SEEDS, Comparison
 from ..study.emulate import Emulated
 from ..study.sweep import Swept
+from ..study.topologies import first_field
 from ..traces.ending import read_ending
 from ..traces.measure import measure_costs
 from .inputs import (
@@ -53,6 +54,7 @@ def compare(
     mac: Code | None = None,
     seeds: int = DEFAULT_SEEDS,
     seed: int = 1,
+    topologies: int = 1,
     visits: Visits = 1,
     out: File | None = None,
     **options: Any,
@@ -60,14 +62,18 @@ def compare(
     """The lifetime under each policy, beside the optimum and the bounds.
 
     `engine` is "emulator" or "model". `out` is a folder to save the results in. The options are
-    the command's other flags, such as `jobs`, `fast_forward` and `time_limit_s`.
+    the command's other flags, such as `dead`, `jobs`, `fast_forward` and `time_limit_s`.
     """
-    loaded = load(scenario, overrides, mac=mac)
+    if isinstance(scenario, File):
+        loaded = first_field(scenario, with_mac(overrides, mac), topologies)
+    else:
+        loaded = load(scenario, overrides, mac=mac)
     if out is not None:
         make_folder(Path(out))
         check_outputs(*comparing.saved_files(Path(out)))
     options |= {"engine": engine, "routing": routing, "seeds": seeds, "seed": seed}
-    found = comparing.compare(loaded, policy_list(policies), visits=most_visits(visits), **options)
+    options |= {"topologies": topologies, "visits": most_visits(visits)}
+    found = comparing.compare(loaded, policy_list(policies), **options)
     if out is not None:
         found.write(Path(out))
     return found
@@ -213,14 +219,19 @@ def plan(
 
 
 def write_report(
-    results: Comparison | File, out: File, scenario: AnyScenario | None = None, **options: Any
+    results: Comparison | Swept | File,
+    out: File,
+    scenario: AnyScenario | None = None,
+    **options: Any,
 ) -> page.Report:
-    """One HTML page for a comparison, or for the folder of saved results or of a trace."""
+    """One HTML page for a comparison, a sweep, or the folder of saved results or of a trace."""
     loaded = None if scenario is None else load(scenario)
+    if isinstance(results, Swept):
+        return page.write_report(results.table, Path(out), loaded, **options)
     if isinstance(results, File):
         return page.write_report(Path(results), Path(out), loaded, **options)
     if not isinstance(results, Comparison):
-        raise InputError("A report needs a Comparison, or the folder that a run was saved in.")
+        raise InputError("A report needs a Comparison, a Swept, or the folder of a saved run.")
     with tempfile.TemporaryDirectory(prefix="roamsink-") as folder:
         results.write(Path(folder))
         with job(*files_of(results.scenario)):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, suggest
 from ..words import span, time_unit, title_of
-from .summaries import engine_of
+from .summaries import engine_of, scope_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -150,7 +150,8 @@ def comparison(self: Comparison, ax: Axes | None = None) -> Axes:
         ax.axvline(bound, color="black", linestyle="--", label="Bound, any routing")
         ax.legend()
     engine = engine_of(self.engine, self.fast_forward, self.scenario.network.ledger)
-    ax.set(xlabel=f"Time to the first death, {unit}", title=engine.capitalize())
+    ax.set_title(f"{engine.capitalize()}, {scope_of(self)}")
+    ax.set_xlabel(f"Time to the first death, {unit}")
     return ax
 
 

@@ -31,6 +31,11 @@ def engine_of(engine: str, fast_forward: bool, ledger: str) -> str:
     return f"{engine}{', fast-forwarded' * fast_forward}, {ledger} ledger"
 
 
+def scope_of(comparison: Comparison) -> str:
+    """What its intervals speak of."""
+    return f"{_count(len(comparison.seeds), 'seed')} on {_count(comparison.topologies, 'field')}"
+
+
 def scenario(self: Scenario) -> str:
     network = self.network
     motes, sites = len(network.field.motes), len(network.field.sites)
@@ -75,7 +80,7 @@ def plan(self: Plan) -> str:
 
 def comparison(self: Comparison) -> str:
     engine = engine_of(self.engine, self.fast_forward, self.scenario.network.ledger)
-    lines = [f"<Comparison of {self.scenario.name}: {engine}, {_count(len(self.seeds), 'seed')}"]
+    lines = [f"<Comparison of {self.scenario.name}: {engine}, {scope_of(self)}"]
     for row in self.results[:_ROWS_SHOWN]:
         interval = "" if row.ci95_s is None else f" {spread(row.lifetime_s, row.ci95_s)}"
         dropped = f", {row.dropped:,} of {row.generated:,} readings dropped" * bool(row.dropped)
