@@ -64,7 +64,7 @@ def outputs(micropython):
     tables = sorted(path for path in Path("new").rglob("*.csv") if path.parent.name != "init")
     return {
         "json": {name: sorted(key_paths(value)) for name, value in printed.items()},
-        "csv": {path.as_posix(): list(rows(path)[0]) for path in tables},
+        "csv": {path.as_posix(): list(rows(path)[0]) for path in tables if rows(path)},
     }
 
 
