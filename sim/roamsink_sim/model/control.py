@@ -14,7 +14,7 @@ from .loads import uniform_routes
 
 # The typical size of a meter report's payload.
 _REPORT_BYTES = 32
-# As in the firmware's announcer: how often a mote with no route asks, in shortest Trickle intervals.
+# As in the firmware: how often a mote with no route asks, in shortest Trickle intervals.
 ORPHAN_INTERVALS = 16
 
 
