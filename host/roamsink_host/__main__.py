@@ -1,5 +1,6 @@
 """`python -m roamsink_host` is `python -m roamsink`."""
 
-from runpy import run_module
+from roamsink.cli import main
 
-run_module("roamsink", run_name="__main__")
+if __name__ == "__main__":
+    main()
