@@ -73,6 +73,11 @@ def test_compare_takes_a_routing_from_a_file_in_both_engines(roamsink):
     assert lifetimes_s[0] == pytest.approx(lifetimes_s[1], rel=0.3)
 
 
+def test_fast_forward_says_that_it_does_not_know_a_users_routing(caplog):
+    emulate(load_scenario("demo"), "rm", routing=GEOGRAPHIC, duration_s=100, fast_forward=True)
+    assert "Your own layer may do otherwise" in caplog.text
+
+
 def test_a_routing_may_follow_a_policy_after_a_plus_sign():
     assert choose(f"rm+{GEOGRAPHIC}") == choose("RM", GEOGRAPHIC)
     with pytest.raises(InputError, match="needs priced routing"):

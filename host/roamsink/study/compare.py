@@ -221,7 +221,7 @@ def compare(
     check_parameters(choices, scenario)
     shares = checked_shares(dead, fast_forward)
     if fast_forward:
-        check_fast_forward(scenario.network, engine)
+        check_fast_forward(scenario.network, engine, any(each.routing_source for each in choices))
     drawn = draw_fields(scenario, topologies)
     studies = [
         FieldStudy(until_dead(each, shares), drawn.seeds_on(each, all_seeds), fast_forward)

@@ -80,14 +80,14 @@ def emulate(
     if duration_s is not None and not 0 < duration_s <= _MAX_DURATION_S:
         raise InputError(f"The duration must be above 0 and at most 1e12 s, not {duration_s:g}.")
     check_depth(scenario)
-    if fast_forward:
-        check_fast_forward(scenario.network)
     warn_if_slow_path()
     network = scenario.network
     pcap = None if pcap is None else Path(pcap)
     with job(*files_of(scenario), *map(Path, plan.files if plan else ())), ExitStack() as stack:
         choice = choose(policy, routing)
         check_parameters([choice], scenario)
+        if fast_forward:
+            check_fast_forward(network, own_routing=choice.routing_source is not None)
         check_outputs(pcap)
         ports = None if out is None else stack.enter_context(emulated_trace(Path(out), pcap))
         mission = mission_for(scenario, choice, plan)

@@ -95,11 +95,18 @@ def warn_if_slow_path() -> None:
         log.warning("Roamsink is on the slow path: %s.", reason)
 
 
-def check_fast_forward(network: Network, engine: str = "emulator") -> None:
+def check_fast_forward(
+    network: Network, engine: str = "emulator", own_routing: bool = False
+) -> None:
     if engine != "emulator":
         raise InputError("--fast-forward is for the emulator. The flow model skips every frame.")
     if replace(network.faults, drift_ppm=0.0) != NO_FAULTS:
         raise InputError("--fast-forward needs steady traffic: of [faults] it takes only drift.")
+    if own_routing or network.mac is not None:
+        log.warning(
+            "--fast-forward shares the readings that it skips evenly among each mote's parents, at "
+            "the built-in MAC's cost. Your own layer may do otherwise: check a run without it."
+        )
 
 
 def seed_list(first: int, count: int) -> list[int]:

@@ -120,7 +120,7 @@ def sweep(
         varied = dict(zip(vary, values, strict=True))
         own = [*overrides, *(f"{key}={value}" for key, value in varied.items())]
         drawn = load_fields(*name_and_overrides(name, own), topologies)
-        on_fields = [_checked(until_dead(each, shares), terms) for each in drawn.fields]
+        on_fields = [_checked(until_dead(each, shares), terms, choices) for each in drawn.fields]
         for choice, scenario in itertools.product(choices, on_fields):
             labels = {
                 "scenario": str(name),
@@ -192,10 +192,12 @@ def _write(swept: Swept, shares: Sequence[float]) -> None:
         write_csv(path, list(header), (list(row.values()) for row in rows))
 
 
-def _checked(scenario: Scenario, terms: SweepSettings) -> Scenario:
+def _checked(scenario: Scenario, terms: SweepSettings, choices: Sequence[Choice]) -> Scenario:
     check_depth(scenario)
     if terms.fast_forward:
-        check_fast_forward(scenario.network, terms.engine)
+        check_fast_forward(
+            scenario.network, terms.engine, any(each.routing_source for each in choices)
+        )
     return scenario
 
 
