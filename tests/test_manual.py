@@ -138,9 +138,7 @@ def test_the_files_and_modules_that_a_page_names_exist(page):
 
 
 def test_nothing_that_users_run_needs_data_from_outside_the_clone():
-    # That page tells developers where tests look for real data.
-    pages = [page for page in PAGES if page.name != "architecture.md"]
-    files = [*pages, *ROOT.glob("benchmarks/**/*.*"), *ROOT.glob("examples/*.*")]
+    files = [*PAGES, *ROOT.glob("benchmarks/**/*.*"), *ROOT.glob("examples/*.*")]
     assert [path for path in files if b"../shared" in path.read_bytes()] == []
 
 

@@ -49,7 +49,7 @@ class Lifetime(Stored):
     delivered: int = 0
     dropped: int = 0
     dead: list[TimeToDead] = Field(default_factory=list)
-    # For a row that is no policy's.
+    # The row's title, if it does not stand for a policy.
     name: str | None = None
 
     @property
@@ -89,7 +89,7 @@ class _Manifest(Stored):
 @dataclass(frozen=True, eq=False)
 class ReportData:
     answer: str
-    # What was run, or logged.
+    # A sentence on what was run, or logged.
     setting: str
     lifetimes: list[Lifetime]
     bounds_s: dict[str, float]
@@ -124,11 +124,11 @@ def read_report_data(
 
 def _comparison(path: Path) -> ReportData:
     saved, history = load(_Comparison, path), path.with_name(HISTORY)
-    stories = load(RunHistories, history) if history.is_file() else None
+    histories = load(RunHistories, history) if history.is_file() else None
     notes = [] if saved.verdict is None else str(saved.verdict).split("\n")
     own = [row.lifetime_s for row in saved.results], saved.provenance.scenario_sha256
-    if stories is None or (stories.lifetimes_s, stories.scene.scenario_sha256) != own:
-        stories = None
+    if histories is None or (histories.lifetimes_s, histories.scene.scenario_sha256) != own:
+        histories = None
         notes.append(f"There is no map: it needs the {HISTORY} that `compare --out` saves too.")
         log.warning("%s", notes[-1])
     seeds = f"{len(saved.seeds)} seed{'s' * (len(saved.seeds) != 1)}"
@@ -147,7 +147,7 @@ def _comparison(path: Path) -> ReportData:
     again = repeat(path, saved.provenance.command)
     if saved.plan and saved.plan.get("status") == "time_limit":
         again.notes.append("OPT may come out otherwise: its solver stopped at the time limit.")
-    name, pooled = f"{stories.scene.name}: " if stories else "", saved.topologies > 1
+    name, pooled = f"{histories.scene.name}: " if histories else "", saved.topologies > 1
     where = f"{saved.motes:,} motes, {saved.sites} sites"
     if pooled:
         where, seeds = (
@@ -159,8 +159,8 @@ def _comparison(path: Path) -> ReportData:
         setting=f"{name}{where}; {engine}, {saved.ledger} ledger, {seeds}.",
         lifetimes=saved.results,
         bounds_s={name: bound_s for name, bound_s in bounds_s.items() if bound_s},
-        scene=stories.scene if stories else None,
-        stories=stories.runs if stories else [],
+        scene=histories.scene if histories else None,
+        stories=histories.runs if histories else [],
         settings=saved.scenario,
         provenance=saved.provenance,
         inputs=[path, *saved_files(path.parent)],
@@ -235,16 +235,16 @@ def _trace(
         if scene is None:
             notes.append(f"{SCENE} is left out: {MANIFEST} does not show it to be this run's.")
     replay, result = Replay(reader, scene), manifest.result
-    story = replay.story(
+    history = replay.story(
         result.title if result else "This trace",
         replay.emptied_s or (result and result.lifetime_s) or None,
     )
-    if not story.motes:
+    if not history.motes:
         raise InputError.at(path, None, "none of its records is from a mote, or about one.")
     if result is not None:
-        # Only a full run's sink logs every reading that arrived.
+        # The counts can be compared only if the sink's log is there and no reading was skipped.
         delivered = result.delivered if replay.has_sink and not result.fast_forward else None
-        if not describes(result.duration_s, delivered, story):
+        if not describes(result.duration_s, delivered, history):
             return _trace(path, scenario, progress, logs_only=True)
 
     if scene is None:
@@ -258,9 +258,9 @@ def _trace(
     for note in notes:
         log.warning("%s", note)
     lifetimes, policies = [], [(result.policy, result.routing)] if result else []
-    if weakest := story.weakest(1):
-        name = story.title if story.lifetime_s else f"{story.title}, projected"
-        lifetime_s = story.lifetime_s or weakest[0].empty_s or None
+    if weakest := history.weakest(1):
+        name = history.title if history.lifetime_s else f"{history.title}, projected"
+        lifetime_s = history.lifetime_s or weakest[0].empty_s or None
         lifetimes.append(Lifetime(policy="", name=name, lifetime_s=lifetime_s))
     if scene is not None and scene.static_s:
         policies.append(("static", "uniform"))
@@ -269,13 +269,13 @@ def _trace(
         )
     source = "An emulated trace" if manifest.source == "emulator" else "A trace"
     return ReportData(
-        answer=_trace_answer(story, replay),
-        setting=f"{source}{f' of {scene.name}' if scene else ''}: {len(story.motes):,} motes, "
+        answer=_trace_answer(history, replay),
+        setting=f"{source}{f' of {scene.name}' if scene else ''}: {len(history.motes):,} motes, "
         f"{reader.records:,} sound records, {reader.damaged:,} damaged lines.",
         lifetimes=lifetimes,
         bounds_s=bounds_s,
         scene=scene,
-        stories=[story],
+        stories=[history],
         settings=settings,
         provenance=made_by.model_copy(update={"versions": made_by.versions or versions()}),
         inputs=[*reader.files, path / MANIFEST, path / SCENE],
@@ -296,16 +296,16 @@ def _other_settings(scenario: Scenario, recorded: dict[str, Any]) -> list[str]:
     return sorted(key for key in keys if before.get(key) != now.get(key))
 
 
-def _trace_answer(story: RunHistory, replay: Replay) -> str:
-    made = sum(row.generated or 0 for row in story.motes)
-    arrived = sum(row.delivered or 0 for row in story.motes)
-    answer = f"In {span(story.duration_s - replay.start_s)}, "
+def _trace_answer(history: RunHistory, replay: Replay) -> str:
+    made = sum(row.generated or 0 for row in history.motes)
+    arrived = sum(row.delivered or 0 for row in history.motes)
+    answer = f"In {span(history.duration_s - replay.start_s)}, "
     if made and replay.has_sink:
         answer += f"{delivered_share(arrived, made)} of {made:,} readings reached the sink"
     else:
         answer += f"the motes made {made:,} readings"
-    for row in story.weakest(1):
-        if story.lifetime_s:
-            return f"{answer}, and mote {row.mote} died first, after {span(story.lifetime_s)}."
+    for row in history.weakest(1):
+        if history.lifetime_s:
+            return f"{answer}, and mote {row.mote} died first, after {span(history.lifetime_s)}."
         return f"{answer}; at this rate mote {row.mote} dies first, after {span(row.empty_s)}."
     return f"{answer}."

@@ -23,7 +23,7 @@ from .data import ReportData
 from .sweep_data import Panel
 from .tables import DRAIN_TITLES, WEAKEST_SHOWN, latency_edges_s
 
-# Told apart by colour-blind readers.
+# Colours that colour-blind readers can tell apart.
 _POLICY_COLOURS = {
     "STATIC": "#666666",
     "RM": "#009e73",
@@ -44,10 +44,10 @@ FORMATS = tuple(_NO_DATE)
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Draw and save within this."""
+    """The report's Matplotlib style. Figures must be both drawn and saved within it."""
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()
-        # Users' ids are text, whatever signs they hold, and the same input gives the same file.
+        # Do not read users' ids as mathematics, and give the same file for the same input.
         matplotlib.rcParams.update({"text.parse_math": False, "svg.hashsalt": "roamsink"})
         warnings.filterwarnings("ignore", "Glyph")
         yield
@@ -82,11 +82,11 @@ def _colour(title: str) -> str:
     return _POLICY_COLOURS.get(title.replace(",", "+").partition("+")[0], _OTHER_COLOUR)
 
 
-def lifetimes(subject: ReportData) -> Figure | None:
-    rows = [row for row in subject.lifetimes if row.lifetime_s]
+def lifetimes(report_data: ReportData) -> Figure | None:
+    rows = [row for row in report_data.lifetimes if row.lifetime_s]
     if not rows:
         return None
-    figure, axes = _bars([row.title for row in rows], 0.8 + 0.22 * len(subject.bounds_s))
+    figure, axes = _bars([row.title for row in rows], 0.8 + 0.22 * len(report_data.bounds_s))
     unit, unit_s = time_unit(max(row.lifetime_s or 0 for row in rows))
     axes.barh(
         range(len(rows)),
@@ -96,9 +96,9 @@ def lifetimes(subject: ReportData) -> Figure | None:
         height=0.65,
         capsize=3,
     )
-    for (name, bound_s), dashes in zip(subject.bounds_s.items(), (":", "--"), strict=False):
+    for (name, bound_s), dashes in zip(report_data.bounds_s.items(), (":", "--"), strict=False):
         axes.axvline(bound_s / unit_s, color="black", linestyle=dashes, linewidth=1.2, label=name)
-    if subject.bounds_s:
+    if report_data.bounds_s:
         figure.legend(loc="outside upper right", frameon=False)
     axes.set_xlim(left=0)
     axes.set_xlabel(f"Time to the first death, {unit}")
@@ -132,7 +132,7 @@ def against_key(panel: Panel, top_s: float) -> Figure:
     numbers = _along(axes, panel.values)
     lines = panel.lines()
     for (at, (title, means)), marker in zip(enumerate(lines.items()), cycle(_MARKERS)):
-        # Side by side in a slot, and not joined: nothing lies between two names.
+        # Named values are drawn side by side, with no line, since nothing lies between them.
         slots = np.arange(len(means)) + 0.6 * ((at + 0.5) / len(lines) - 0.5)
         x = slots if numbers is None else np.array(numbers)
         times_s = [(mean.lifetime_s, mean.ci95_s) if mean else (None, None) for mean in means]
@@ -159,21 +159,21 @@ def against_key(panel: Panel, top_s: float) -> Figure:
     return figure
 
 
-def stays(story: RunHistory, scene: Scene) -> Figure | None:
-    longest = list(story.stays().items())[:_SITES_SHOWN]
+def stays(history: RunHistory, scene: Scene) -> Figure | None:
+    longest = list(history.stays().items())[:_SITES_SHOWN]
     if not longest:
         return None
     figure, axes = _bars([scene.places[place] for place, _ in longest])
     unit, unit_s = time_unit(longest[0][1][1])
     times = [total_s / unit_s for _, (_, total_s) in longest]
-    axes.barh(range(len(times)), times, color=_colour(story.title), height=0.65)
+    axes.barh(range(len(times)), times, color=_colour(history.title), height=0.65)
     axes.set_xlabel(f"Time at the site, {unit}")
     axes.set_ylabel("Site")
     return figure
 
 
-def weakest(story: RunHistory) -> Figure | None:
-    rows = [row for row in story.weakest(WEAKEST_SHOWN) if row.drains_j]
+def weakest(history: RunHistory) -> Figure | None:
+    rows = [row for row in history.weakest(WEAKEST_SHOWN) if row.drains_j]
     if not rows:
         return None
     figure, axes = _bars([row.mote for row in rows], 1.0)
@@ -193,11 +193,11 @@ def weakest(story: RunHistory) -> Figure | None:
     return figure
 
 
-def latency(subject: ReportData) -> Figure | None:
-    """Each run's distribution; from the flow model, which has none, the means."""
-    counted = [story for story in subject.stories if any(story.latencies or ())]
+def latency(report_data: ReportData) -> Figure | None:
+    """Each run's distribution of latency. The flow model has none, so its means are shown."""
+    counted = [history for history in report_data.stories if any(history.latencies or ())]
     if not counted:
-        rows = [row for row in subject.lifetimes if row.latency_s]
+        rows = [row for row in report_data.lifetimes if row.latency_s]
         if not rows:
             return None
         figure, axes = _bars([row.title for row in rows])
@@ -206,14 +206,18 @@ def latency(subject: ReportData) -> Figure | None:
         axes.set_xlabel("Mean latency, s")
         return figure
     figure, axes = _axes(3)
-    for story in counted:
-        counts = np.array(story.latencies)
+    for history in counted:
+        counts = np.array(history.latencies)
         first, last = np.flatnonzero(counts)[[0, -1]]
         shown = slice(max(0, first - 1), last + 1)
         percent = 100 * counts.cumsum() / counts.sum()
-        edges_s, dashes = latency_edges_s(len(counts)), "--" if "+" in story.title else "-"
+        edges_s, dashes = latency_edges_s(len(counts)), "--" if "+" in history.title else "-"
         axes.plot(
-            edges_s[shown], percent[shown], dashes, color=_colour(story.title), label=story.title
+            edges_s[shown],
+            percent[shown],
+            dashes,
+            color=_colour(history.title),
+            label=history.title,
         )
     axes.set_xscale("log")
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value_s, _: f"{value_s:g}"))
@@ -223,16 +227,16 @@ def latency(subject: ReportData) -> Figure | None:
     return figure
 
 
-def field_map(story: RunHistory, scene: Scene) -> Figure | None:
+def field_map(history: RunHistory, scene: Scene) -> Figure | None:
     """For print: the page's map at the end of the run."""
-    if not story.frames:
+    if not history.frames:
         return None
     figure, axes = _axes(4.6)
-    frame, path = story.frames[-1], [place for _, place in story.path]
+    frame, path = history.frames[-1], [place for _, place in history.path]
     motes_m, places_m = np.array(scene.motes_xy_m), np.array(scene.places_xy_m)
     if path:
         ends_m = np.vstack([motes_m, places_m[path[-1]]])
-        links = unpack(story.routes[frame.routes]).clip(max=len(motes_m)).reshape(-1, 2)
+        links = unpack(history.routes[frame.routes]).clip(max=len(motes_m)).reshape(-1, 2)
         axes.add_collection(LineCollection(list(ends_m[links]), colors="#c4c9cf", linewidths=0.6))
         axes.plot(*places_m[path].T, color="black", linewidth=0.6, alpha=0.5)
         axes.plot(*places_m[path[-1]], "kD", zorder=4)
@@ -249,6 +253,6 @@ def field_map(story: RunHistory, scene: Scene) -> Figure | None:
         zorder=3,
     )
     figure.colorbar(dots, label="Battery left, %", shrink=0.7)
-    axes.set(xlabel="x, m", ylabel="y, m", title=f"{story.title} after {span(frame.time_s)}")
+    axes.set(xlabel="x, m", ylabel="y, m", title=f"{history.title} after {span(frame.time_s)}")
     axes.set_aspect("equal", adjustable="datalim")
     return figure

@@ -62,8 +62,8 @@ _OF_TRACES = {
 }
 
 
-def policies(subject: ReportData) -> dict[str, str]:
-    return explain(subject.policies)
+def policies(report_data: ReportData) -> dict[str, str]:
+    return explain(report_data.policies)
 
 
 def explain(named: list[tuple[str, str]]) -> dict[str, str]:
@@ -77,5 +77,5 @@ def explain(named: list[tuple[str, str]]) -> dict[str, str]:
     return dict(sorted(explained.items(), key=lambda each: each[0] == "+priced"))
 
 
-def terms(subject: ReportData) -> dict[str, str]:
-    return _TERMS | (_OF_TRACES if subject.is_trace else _OF_COMPARISONS)
+def terms(report_data: ReportData) -> dict[str, str]:
+    return _TERMS | (_OF_TRACES if report_data.is_trace else _OF_COMPARISONS)

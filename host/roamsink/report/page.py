@@ -26,7 +26,7 @@ from .sweep_data import SweepData, read_sweep, sweep_table
 
 log = logging.getLogger(__name__)
 
-# The CSV files have every row.
+# The page shows at most this many rows of a table. The CSV files have them all.
 _ROWS_SHOWN = 500
 _PANELS_SHOWN = 12
 
@@ -54,39 +54,39 @@ def write_report(
         if scenario is not None:
             log.warning("--scenario is ignored: a sweep's table names its own.")
         return _sweep_report(read_sweep(table), out, exports, progress)
-    subject = read_report_data(path, scenario, partial(progress, "reading"))
-    refuse_to_overwrite(out, *subject.inputs)
-    parts = _Parts(exports, subject.inputs)
+    report_data = read_report_data(path, scenario, partial(progress, "reading"))
+    refuse_to_overwrite(out, *report_data.inputs)
+    parts = _Parts(exports, report_data.inputs)
     with figures.styled():
-        lifetimes = parts.add(tables.lifetimes(subject), figures.lifetimes(subject))
-        latency = parts.add(tables.latency(subject.stories), figures.latency(subject))
-        pairs = [((), each) for each in subject.differences]
-        dead = [([row.title], each) for row in subject.lifetimes for each in row.dead]
+        lifetimes = parts.add(tables.lifetimes(report_data), figures.lifetimes(report_data))
+        latency = parts.add(tables.latency(report_data.stories), figures.latency(report_data))
+        pairs = [((), each) for each in report_data.differences]
+        dead = [([row.title], each) for row in report_data.lifetimes for each in row.dead]
         pooled = {
             "differences": parts.add(tables.differences((), pairs), None),
             "dead": parts.add(tables.dead((), dead), None),
         }
         runs = []
-        for number, story in enumerate(subject.stories, 1):
-            runs.append(_run(subject, story, number, parts))
-            progress("drawing", number / len(subject.stories))
+        for number, history in enumerate(report_data.stories, 1):
+            runs.append(_run(report_data, history, number, parts))
+            progress("drawing", number / len(report_data.stories))
     page = _render(
         "page.html",
-        subject=subject,
+        report_data=report_data,
         lifetimes=lifetimes,
         latency=latency,
         runs=runs,
-        best=max(range(len(runs)), key=lambda at: subject.stories[at].duration_s, default=0),
+        best=max(range(len(runs)), key=lambda at: report_data.stories[at].duration_s, default=0),
         **pooled,
         ramp=figures.RAMP,
-        map=_map_data(subject),
-        policies=glossary.policies(subject),
-        terms=glossary.terms(subject),
-        settings=_toml(subject.settings),
+        map=_map_data(report_data),
+        policies=glossary.policies(report_data),
+        terms=glossary.terms(report_data),
+        settings=_toml(report_data.settings),
     )
     with replacing(out) as file:
         file.write(page)
-    return Report(subject.answer, [out, *parts.files])
+    return Report(report_data.answer, [out, *parts.files])
 
 
 def _sweep_report(swept: SweepData, out: Path, exports: Path | None, progress: Progress) -> Report:
@@ -152,7 +152,7 @@ class _Parts:
                 draft.write_bytes(data)
 
     def draw(self, name: str, figure: Figure) -> bytes:
-        """Its SVG. Every format is saved, if there is a folder."""
+        """Return the figure as SVG. If there is a folder, save it there in every format."""
         formats = ("svg",) if self.folder is None else figures.FORMATS
         drawn = {format: figures.render(figure, format) for format in formats}
         for format, data in drawn.items():
@@ -180,26 +180,32 @@ def _data_url(kind: str, data: bytes) -> str:
     return f"data:{kind};base64,{b64encode(data).decode()}"
 
 
-def _run(subject: ReportData, story: RunHistory, number: int, parts: _Parts) -> dict[str, Any]:
-    slug = re.sub(r"[^a-z0-9]+", "-", story.title.lower()).strip("-")[:40]
-    scene, prefix = subject.scene, f"{number}-{slug}-" if len(subject.stories) > 1 else ""
-    run = {"story": story, "motes": parts.add(tables.motes(story), None, prefix)}
+def _run(
+    report_data: ReportData, history: RunHistory, number: int, parts: _Parts
+) -> dict[str, Any]:
+    slug = re.sub(r"[^a-z0-9]+", "-", history.title.lower()).strip("-")[:40]
+    scene, prefix = report_data.scene, f"{number}-{slug}-" if len(report_data.stories) > 1 else ""
+    run = {"history": history, "motes": parts.add(tables.motes(history), None, prefix)}
     if scene is not None:
-        run["stays"] = parts.add(tables.stays(story, scene), figures.stays(story, scene), prefix)
-        run["weakest"] = parts.add(tables.weakest(story), figures.weakest(story), prefix)
+        run["stays"] = parts.add(
+            tables.stays(history, scene), figures.stays(history, scene), prefix
+        )
+        run["weakest"] = parts.add(tables.weakest(history), figures.weakest(history), prefix)
         # The page draws its own map.
-        if parts.folder is not None and (still := figures.field_map(story, scene)) is not None:
+        if parts.folder is not None and (still := figures.field_map(history, scene)) is not None:
             parts.draw(f"{prefix}map", still)
     return run
 
 
-def _map_data(subject: ReportData) -> dict[str, Any] | None:
-    if subject.scene is None or not subject.stories:
+def _map_data(report_data: ReportData) -> dict[str, Any] | None:
+    if report_data.scene is None or not report_data.stories:
         return None
     shown = {"motes", "motes_xy_m", "battery_j", "places", "places_xy_m"}
-    runs = [story.model_dump(include={"path", "frames", "routes"}) for story in subject.stories]
+    runs = [
+        history.model_dump(include={"path", "frames", "routes"}) for history in report_data.stories
+    ]
     codes = {"full": FULL, "none": NONE, "ramp": figures.RAMP}
-    return {**subject.scene.model_dump(include=shown), "runs": runs, **codes}
+    return {**report_data.scene.model_dump(include=shown), "runs": runs, **codes}
 
 
 def _toml(settings: dict[str, Any]) -> str:

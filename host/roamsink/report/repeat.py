@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..scenario import Scenario
 
-# Not the first run's folder and page, which are kept to compare with.
+# A repeat gets new names, so that the first run's folder and page are kept to compare with.
 _FOLDER = "repeat"
 _PAGE = "repeat.html"
 

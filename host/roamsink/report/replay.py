@@ -37,7 +37,7 @@ _NO_ROUTES = np.zeros((0, 2), dtype=np.int64)
 
 
 class _Board:
-    """Its time is its own: the uptimes of its boots, end to end."""
+    """What one board has logged. Its time is the sum of its boots' uptimes."""
 
     def __init__(self) -> None:
         self.uptime_s: dict[int, float] = defaultdict(float)
@@ -86,7 +86,7 @@ class Replay:
         self._boards: dict[int, _Board] = defaultdict(_Board)
         self._latencies = [0] * LATENCY_BINS
         self._arrivals: list[tuple[float, int]] = []
-        # By epoch, for a trace without the sink's log.
+        # The sink's arrivals as the motes heard them, by epoch, for a trace without the sink's log.
         self._heard_of: dict[int, tuple[float, int]] = {}
         self._first_s = self._sink_first_s = math.inf
         self._last_s = 0.0

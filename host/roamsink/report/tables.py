@@ -39,7 +39,7 @@ class ReportTable:
     def of(
         cls, name: str, columns: Sequence[Column], rows: Sequence[Sequence[object]]
     ) -> ReportTable:
-        """Without the columns in which nothing is known."""
+        """Make a table, leaving out the columns in which nothing is known."""
         kept = [at for at in range(len(columns)) if any(row[at] is not None for row in rows)]
         return cls(name, [columns[at] for at in kept], [[row[at] for at in kept] for row in rows])
 
@@ -78,7 +78,7 @@ _INTERVAL = Column("ci95_s", "95 % CI", _margin)
 _DELIVERED = Column("delivered_share", "Delivered", _delivery)
 
 
-def lifetimes(subject: ReportData) -> ReportTable:
+def lifetimes(report_data: ReportData) -> ReportTable:
     columns = [
         Column("policy", "Policy"),
         _LIFETIME,
@@ -93,9 +93,9 @@ def lifetimes(subject: ReportData) -> ReportTable:
             *(row.title, row.lifetime_s, row.ci95_s, row.gain, row.share_of_bound, row.latency_s),
             _ratio(row.delivered, row.delivered + row.dropped),
         )
-        for row in subject.lifetimes
+        for row in report_data.lifetimes
     ]
-    rows += [(*bound, *[None] * (len(columns) - 2)) for bound in subject.bounds_s.items()]
+    rows += [(*bound, *[None] * (len(columns) - 2)) for bound in report_data.bounds_s.items()]
     return ReportTable.of("lifetimes", columns, rows)
 
 
@@ -145,7 +145,7 @@ def dead(keys: Sequence[str], times: Sequence[tuple[Labels, TimeToDead]]) -> Rep
     return ReportTable.of("time-to-dead", columns, rows)
 
 
-def stays(story: RunHistory, scene: Scene) -> ReportTable:
+def stays(history: RunHistory, scene: Scene) -> ReportTable:
     columns = [
         Column("site", "Site"),
         *(Column(f"{axis}_m", f"{axis}, m", "{:.1f}".format) for axis in "xy"),
@@ -153,7 +153,7 @@ def stays(story: RunHistory, scene: Scene) -> ReportTable:
         Column("stay_s", "Time", span),
         Column("share", "Share", _percent),
     ]
-    by_place = story.stays()
+    by_place = history.stays()
     whole_s = sum(total_s for _, total_s in by_place.values())
     rows = [
         (scene.places[place], *scene.places_xy_m[place], visits, total_s, _ratio(total_s, whole_s))
@@ -162,7 +162,7 @@ def stays(story: RunHistory, scene: Scene) -> ReportTable:
     return ReportTable.of("stays", columns, rows)
 
 
-def weakest(story: RunHistory) -> ReportTable:
+def weakest(history: RunHistory) -> ReportTable:
     columns = [_MOTE, _LEFT, Column("empty_s", "Empty after", span)]
     columns += [
         Column(f"{key}_j", f"{name}, J", "{:,.4g}".format) for key, name in DRAIN_TITLES.items()
@@ -174,7 +174,7 @@ def weakest(story: RunHistory) -> ReportTable:
             row.empty_s,
             *(each or None for each in row.drains_j or [0] * len(DRAINS)),
         )
-        for row in story.weakest(WEAKEST_SHOWN)
+        for row in history.weakest(WEAKEST_SHOWN)
     ]
     return ReportTable.of("first-to-die", columns, rows)
 
@@ -183,27 +183,27 @@ def latency_edges_s(count: int) -> list[float]:
     return [1e-3 * 10 ** (at / BINS_PER_DECADE) for at in range(count)]
 
 
-def latency(stories: Sequence[RunHistory]) -> ReportTable:
+def latency(histories: Sequence[RunHistory]) -> ReportTable:
     shares = {"median": 0.5, "p90": 0.9, "p99": 0.99, "all": 1}
     columns = [Column("run", "Run")]
     columns += [
         Column(f"{key}_s", f"{100 * share:.0f} % within", span) for key, share in shares.items()
     ]
     rows = []
-    for story in stories:
-        counts = story.latencies or []
+    for history in histories:
+        counts = history.latencies or []
         if total := sum(counts):
             edges = list(enumerate(latency_edges_s(len(counts)), 1))
             within = (
                 next(edge_s for bins, edge_s in edges if sum(counts[:bins]) >= share * total)
                 for share in shares.values()
             )
-            rows.append((story.title, *within))
+            rows.append((history.title, *within))
     return ReportTable.of("latency", columns, rows)
 
 
-def motes(story: RunHistory) -> ReportTable:
-    """The worst served first."""
+def motes(history: RunHistory) -> ReportTable:
+    """A row per mote, with those that delivered the least first."""
     columns = [
         *(_MOTE, Column("generated", "Readings", _COUNT), _DELIVERED),
         *(Column("missing", "Missing", _COUNT), Column("longest_gap_s", "Longest gap", span)),
@@ -211,7 +211,7 @@ def motes(story: RunHistory) -> ReportTable:
         *(Column("used_j", "Spent, J", "{:,.4g}".format), _LEFT),
     ]
     order = sorted(
-        story.motes,
+        history.motes,
         key=lambda row: (_ratio(row.delivered, row.generated) or 0, row.left_share or 0),
     )
     rows = [

@@ -57,7 +57,7 @@ def _parts(value: object) -> object:
     try:
         return pickle.dumps(value)
     except Exception:
-        # This usually holds an address, so that no earlier result is taken for this one.
+        # The repr usually holds a memory address, so no earlier result is mistaken for this one.
         return repr(value)
 
 

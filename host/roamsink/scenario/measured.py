@@ -19,13 +19,13 @@ from .source import Source
 
 log = logging.getLogger(__name__)
 
-# Routing counts hops, and so would favour long links that hardly work.
+# Poorer links are left out, since routing by hop count would favour long links that hardly work.
 _MIN_PDR = 0.5
 _PIVOTS = 50
 
 
 def usable(source: Source, links: Links, motes: Sequence[str]) -> csr_array:
-    """The pdr from mote to mote, over links that are good enough both ways: ACKs go back."""
+    """The pdr from mote to mote. A link must be good enough both ways, since ACKs go back."""
     name, find = source.settings.radio.links, Ids(motes).find
     rows = np.array([-1 if (row := find(mote)) is None else row for mote in links.ids])
     strangers = [mote for mote, row in zip(links.ids, rows, strict=True) if row < 0]

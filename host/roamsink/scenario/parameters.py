@@ -10,7 +10,7 @@ from roamsink_fw.core.policies import Policy
 if TYPE_CHECKING:
     from .source import Source
 
-# What every policy has, and the sink depends on.
+# Attributes that every policy has. The sink depends on them, so a scenario may not set them.
 _RESERVED = {*dir(Policy), "config", "rng"}
 _MAX_EXACT = 2**53
 

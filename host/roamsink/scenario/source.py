@@ -129,7 +129,7 @@ class Source:
         try:
             settings = schema.Settings.model_validate(values)
         except ValidationError as error:
-            # A misspelt key explains a missing one.
+            # Report a missing key last, since a misspelt one may be the reason that it is missing.
             fault = min(error.errors(), key=lambda each: each["type"] == "missing")
             key = ".".join(str(part) for part in fault["loc"][:2])
             if key == "faults.events" and len(fault["loc"]) > 3:

@@ -61,7 +61,7 @@ def read_plugin(
 
 @contextmanager
 def users_code() -> Iterator[None]:
-    """A fault in a user's class is bad input."""
+    """Turn an error in a user's class into an InputError."""
     try:
         yield
     except PluginError as error:

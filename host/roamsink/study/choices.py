@@ -157,7 +157,7 @@ def choose_all(policies: Sequence[str | type], routing: str | type) -> list[Choi
 
 
 def costs_to_plan_with(scenario: Scenario, choice: Choice) -> CostTable:
-    """By the choice's own routing, if its loads depend only on the site. Else by the paper's."""
+    """Analytic costs under the choice's routing; under uniform if its loads vary or are unknown."""
     kind = choice.routing_kind
     is_steady = kind.has_model and not kind.follows_energy
     return analytic_costs(scenario, kind if is_steady else routings.DEFAULT)

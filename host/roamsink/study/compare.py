@@ -110,7 +110,7 @@ class Comparison:
 
     @property
     def verdict(self) -> Verdict | None:
-        """Under the paper's ledger there is nothing to judge: only traffic costs."""
+        """Whether moving pays. None under the paper's ledger, which charges only traffic."""
         network = self.scenario.network
         return judge(network, self.results) if network.ledger == "physical" else None
 

@@ -48,7 +48,7 @@ class Difference:
     against_routing: str
     difference_s: float
     ci95_s: float | None
-    # Of the two means.
+    # The ratio of the two mean lifetimes.
     ratio: float
     # How many fields were paired (or seeds, on one field), and in how many it lasted longer.
     pairs: int

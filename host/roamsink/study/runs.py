@@ -39,7 +39,7 @@ Progress = Callable[[str, float], None]
 # A rough speed of the emulator on one core, only for warning of long runs.
 _HOPS_PER_S = 75_000
 _SLOW_PATH_SHARE = 0.35
-# What fast-forward leaves of the work.
+# The share of the emulator's work that remains under fast-forward.
 _FAST_FORWARD_SHARE = 0.2
 _LONG_S = 120
 
@@ -66,7 +66,7 @@ class Run:
         return float((hops @ self.network.packets_per_s).mean()) * self.expected_s
 
     def share_done(self, now_s: float, weakest_used: float) -> float:
-        # Along a plan, some motes use most of their battery early on.
+        # Under a plan, go by time: some motes use most of their battery early on.
         return min(0.99, now_s / self.expected_s if self.mission.policy == "opt" else weakest_used)
 
 
@@ -171,7 +171,7 @@ def local_pool(workers: int) -> Iterator[Executor]:
 
 
 def _obey(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and end with it even if it is killed outright."""
+    """Make a worker ignore Ctrl-C, and exit when its parent does, even if that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
@@ -179,7 +179,7 @@ def _obey(parent: int) -> None:
             time.sleep(1)
         os._exit(1)
 
-    # On Windows a launcher stands between the two.
+    # On Windows a worker's parent is a launcher, so watching it would tell nothing.
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
 

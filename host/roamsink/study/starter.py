@@ -26,7 +26,7 @@ from .choices import best_static_place
 
 log = logging.getLogger(__name__)
 
-# At the least range that connects, single motes join whole parts of the field.
+# A margin over the least range that connects, at which whole parts of the field hang on one link.
 _RANGE_MARGIN = 1.2
 _DECISIONS_PER_LIFE = 50
 
@@ -138,7 +138,7 @@ def init_scenario(
 
 
 def _choices(columns: Chosen | None, sheet: str | None) -> str:
-    """The lines that follow a file's name."""
+    """The scenario's `columns` and `sheet` lines, which follow the layout's file name."""
     pairs = ", ".join(f"{name} = {_quoted(str(each))}" for name, each in (columns or {}).items())
     lines = f"\ncolumns = {{ {pairs} }}" if pairs else ""
     return lines + (f"\nsheet = {_quoted(sheet)}" if sheet else "")

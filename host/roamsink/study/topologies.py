@@ -16,7 +16,7 @@ from ..scenario.schema import Settings
 
 log = logging.getLogger(__name__)
 
-# With fewer connected fields than one in this many, those that are would be oddities.
+# Give up if fewer than one draw in this many is connected: such fields would not be typical.
 _DRAWS_PER_FIELD = 20
 _LEAST_DRAWS = 100
 

@@ -12,7 +12,10 @@ from .loads import Routes
 
 
 class Cheapest:
-    """Searched outwards from the sink, so a link costs the price of the mote that it enters."""
+    """Finds cheapest paths by Dijkstra's algorithm.
+
+    The search runs outwards from the sink, so a link costs the price of the mote that it enters.
+    """
 
     def __init__(self, field: Field) -> None:
         self._field = field
@@ -51,7 +54,8 @@ class Cheapest:
         parent = np.full(motes, motes)
         np.minimum.at(parent, field.sender[ties], field.receiver[ties])
         parent[field.around[place]] = motes
-        # Each round passes loads twice as far up as the last. The sink is its own parent.
+        # Add each load to all the motes above it, by pointer doubling: each round reaches twice as
+        # many hops up as the last. The last row is the sink, which is its own parent.
         above: Ints = np.append(parent, motes)
         loads = np.append(packets_per_s, 0)
         while above.min() < motes:

@@ -23,7 +23,8 @@ class ControlTraffic:
         self._network = network
         self._field = field = network.field
         self.timing = network.energy_model.timing(network.payload_bytes)
-        # Trickle lets up to two beacons be heard per interval, and nobody is suppressed four times.
+        # The chance that a mote sends in a Trickle interval. About two motes per neighbourhood do,
+        # and every mote sends in at least one interval of four.
         speaks = np.maximum(0.25, 2 / (field.degree + 1)).clip(max=1)
         self._trickle_j = self._broadcast_j(frames.REPAIR, speaks)
 
@@ -63,7 +64,8 @@ class ControlTraffic:
         for other in field.adjacent(site):
             around = field.around[other]
             nearest = around[field.hops[site, around] == field.hops[site, around].min()]
-            # Offers from further out are swallowed, and those that meet on the way are thinned.
+            # Only offers from the motes nearest the sink get through, and about two of those, since
+            # a relay passes on one offer per site.
             offers[nearest] += min(1, 2 / len(nearest))
             sentinels[nearest] += 1 / len(nearest)
             asked[nearest] += (len(around) - 1) / len(nearest)
@@ -76,7 +78,7 @@ class ControlTraffic:
             self._broadcast_j(frames.POLL, polled) + answering * answer_j + asked * answered_j
         )
         survey_j += self._upward_j(site, sentinels, size[frames.REPLY])
-        # A query comes down much the same way, received where a reply is sent.
+        # A query takes about the reply's path in reverse, so senders and receivers swap.
         send_j, receive_j = self._network.costs.hop_j(size[frames.QUERY])
         loads = uniform_routes(field, site, sentinels).loads
         survey_j += loads * receive_j + (loads - sentinels) * send_j

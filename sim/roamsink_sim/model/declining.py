@@ -33,12 +33,13 @@ class DecliningRun(ModelRun):
         self._decline = Decline(model.network, mission)
         self._alive = np.ones(len(self._left_j), dtype=bool)
         self._served = self._alive.copy()
-        # By the motes served, since the last death.
+        # A model for each set of motes that the sink has reached since the last death.
         self._survivors: dict[bytes, Survivors] = {}
         self._routed_at: int | None = None
         self._held = np.zeros(len(self._left_j))
         self._heard_a_mote = True
-        # Cut off by a death. Motes that saw the sink leave know why they have no route, and wait.
+        # Motes that a death has cut off, and that keep asking for a route. Motes that heard the
+        # sink leave do not ask.
         self._orphaned = np.zeros(len(self._left_j), dtype=bool)
         # What the sink last heard: by mote, and by site.
         self._last_j = self._left_j.copy()
@@ -74,7 +75,7 @@ class DecliningRun(ModelRun):
         self._alive &= self._left_j > _EMPTY_SHARE * self._network.energy_j
         self._alive[row], self._dead = False, None
         self._last_j[self._served] = self._left_j[self._served]
-        # No cost can empty such a battery again.
+        # Give the dead infinite energy, so that they are not found empty again.
         self._left_j[~self._alive] = math.inf
         self._survivors.clear()
         self._routed_at = None
@@ -113,7 +114,10 @@ class DecliningRun(ModelRun):
             super()._stay(math.ceil((self._end_s - self._now_s) * 1e6) + 1)
 
     def _energies_uj(self) -> dict[int, int]:
-        """The dead and the cut off answer no poll. A site that lacks some never looks refilled."""
+        """The least energy at each site, among the motes that can still answer a poll.
+
+        As on the sink, a site where some do not answer is never taken to have gained energy.
+        """
         found = {}
         for site, motes in self._watched.items():
             if len(heard := motes[self._served[motes]]):

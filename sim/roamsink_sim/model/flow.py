@@ -31,7 +31,7 @@ class FlowModel:
         self.network = network
         self.control = ControlTraffic(network)
         copies = timing.ARRIVAL_COPIES + timing.DEPARTURE_COPIES
-        # One copy of a flood, by the sink's place.
+        # What one copy of a flood costs each mote, for each place of the sink.
         self.flood_j = power.visit_energy_j(network) / copies
         self.kernel = kernel_for(network.field)
         self._repeatable: dict[tuple[Mission, float | None], Outcome] = {}

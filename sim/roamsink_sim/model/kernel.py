@@ -56,14 +56,14 @@ class Kernel(Reference):
         self._steps = self._at(np.zeros(5 * (motes + field.links.nnz // 4)), np.int32)
         self._heap = self._at(np.zeros(2 * motes + 4), np.int64)
         room = np.zeros(_LANES * motes + 8)
-        # Starting on a cache line.
+        # Skip ahead to a 64-byte boundary, so that the array starts on a cache line.
         self._costs = self._at(room[-room.ctypes.data % 64 // 8 :])
         self._links = np.zeros(max(motes, field.links.nnz), dtype=np.int64)
         self._flows = np.zeros(len(self._links))
         self._found = self._at(self._links, np.int64), self._at(self._flows)
 
     def _at(self, values: ArrayLike, kind: type = np.float64) -> Any:
-        """A pointer that keeps its array alive."""
+        """A C pointer to the values. It holds a reference, so that the array is not freed."""
         return self._ffi.from_buffer(_C_TYPES[kind], np.ascontiguousarray(values, kind))
 
     def _routes(self, place: int, loads: Floats, used: int) -> Routes:
@@ -88,7 +88,8 @@ class Kernel(Reference):
 
     def priced_costs(self, prices: Floats, places: list[int], packets_per_s: Floats) -> Floats:
         totals, price_of = np.zeros(len(places)), self._at(prices)
-        # Any order of the motes gives the same totals, and one from nearby gives them sooner.
+        # The kernel visits motes in the order of the last search. Any order gives the same totals,
+        # but that of a search from a nearby place is fastest.
         if self._searched not in places:
             self._search(price_of, places[-1])
         self._c.total_costs(

@@ -29,7 +29,7 @@ def uniform_routes(field: Field, place: int, packets_per_s: Floats) -> Routes:
     child, parent = field.sender[links], field.receiver[links]
     share = 1 / np.bincount(child, minlength=len(hops))[child]
 
-    # From the rim inwards, so that a mote's load is whole before it is passed on.
+    # Take the farthest motes first, so that a mote's load is complete before it is passed on.
     order = np.argsort(-hops[child], kind="stable")
     loads = packets_per_s.copy()
     for level in np.split(order, np.flatnonzero(np.diff(hops[child[order]])) + 1):

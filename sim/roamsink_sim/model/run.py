@@ -122,7 +122,7 @@ class ModelRun:
         self._collect(duration_s, upkeep_j)
 
     def _stay(self, stay_us: int | None) -> None:
-        """None is to the end."""
+        """Let a stay pass, with the floods that fall within it. None stays until the run ends."""
         refresh_us = self._config.refresh_us
         while not self._over() and (wait_us := self._routing.next_flood_us(refresh_us, stay_us)):
             self._wait(wait_us / 1e6)

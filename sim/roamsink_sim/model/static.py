@@ -17,7 +17,8 @@ _MOST_CANDIDATES = 100
 def _modelled_lifetimes_s(network: Network, routing: RoutingKind) -> Floats:
     """By the flow model, at the places that could be best; 0 at the others."""
     field, model = network.field, FlowModel(network)
-    # The motes around the sink must send every packet, whatever the routing.
+    # Every packet's last hop is sent by a mote in range of the sink. So those motes' batteries
+    # limit a place's lifetime under any routing, and a place with a low limit need not be run.
     around_j = np.array([network.energy_j[around].sum() for around in field.around])
     least_j = [hop.send_j.min() for hop in model.tariff(routing.header_bytes).last_hops]
     limits_s = around_j / (network.packets_per_s.sum() * np.array(least_j))

@@ -28,7 +28,8 @@ class RoutingKind:
     follows_energy = False
     # Whether the sink can tell a policy what each site would cost.
     costs_sites = False
-    # A guess at its lifetime over uniform routing's, only to tell minutes of work from hours.
+    # Roughly how many times as long a network lasts as under uniform routing. It serves only to
+    # estimate how long an emulation will take.
     rough_gain = 1.0
 
     def __eq__(self, other: object) -> bool:

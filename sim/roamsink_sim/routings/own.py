@@ -1,4 +1,4 @@
-"""A user's routing. What the host needs of it, it gives as optional members of its class."""
+"""A user's routing. Its class may have optional members that provision it and give its loads."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ class OwnRouting(RoutingKind):
         if not hasattr(self._class, "provision"):
             return None
         with blaming(self.plugin):
-            # Through JSON, so that the emulator gives it just what a board would.
+            # Pass it through JSON, so that the emulator gets exactly the value that a board would.
             return json.loads(json.dumps(self._class.provision(field, mote), allow_nan=False))
 
     def routes(self, network: Network, kernel: Reference, place: int, left_j: Floats) -> Routes:

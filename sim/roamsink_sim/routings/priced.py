@@ -14,10 +14,10 @@ from .base import RoutingKind
 
 
 def _prices(network: Network, left_j: Floats) -> Floats:
-    """The firmware's, in floating point and with the dearest at 1."""
+    """Each mote's price by the firmware's rule, as floats scaled so that the highest is 1."""
     levels = np.maximum(left_j, 0) / network.energy_j * prices.LEVELS
     cheapness = prices.cheapness(levels, network.energy_j)
-    # A price too small to change a sum would let two motes choose each other.
+    # Keep prices above rounding error, or two motes could choose each other as parents.
     found: Floats = np.maximum(cheapness.min() / cheapness, 1e-10)
     return found
 

@@ -17,7 +17,7 @@ class Uniform(RoutingKind):
 
 
 class Geographic(RoutingKind):
-    """For costs and plans. Its firmware is examples/geographic.py."""
+    """Greedy geographic routing, for costs and plans. Its firmware is examples/geographic.py."""
 
     name = "geographic"
 

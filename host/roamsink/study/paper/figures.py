@@ -18,7 +18,7 @@ from roamsink_sim.world.geometry import Floats, Points
 from .experiment import SIDES, T_MINS_S, Cells, scenario_of
 from .findings import short
 
-# Told apart by colour-blind readers, and in grey.
+# Styles that can be told apart by colour-blind readers, and when printed in grey.
 _STYLES = {
     "opt": ("#0072b2", "o"),
     "gmre": ("#d55e00", "s"),

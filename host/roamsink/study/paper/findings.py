@@ -24,7 +24,7 @@ PUBLISHED_LATENCY_S = {
 
 # A result further than this from the published number is a miss.
 TOLERANCE = 0.2
-# Where "little" ends and "clearly" begins.
+# Where the paper says "little", we take that as less than this, and "clearly" as more.
 _LITTLE_PERCENT = 10
 
 

@@ -35,7 +35,7 @@ def provenance(command: str, scenario: Scenario, flags: Mapping[str, object]) ->
         if value is True:
             words.append(f"--{name}")
         elif value is not None and value is not False:
-            # The same words for 40 from Python as for 40.0 from the command line.
+            # Write 40.0 as 40, so that Python and the command line give the same command.
             whole = isinstance(value, float) and value.is_integer()
             words += [f"--{name}", f"{value:.0f}" if whole else str(value)]
     return Provenance(

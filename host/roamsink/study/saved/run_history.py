@@ -33,7 +33,7 @@ class Frame(Stored):
     time_s: float
     # Each mote's share of its battery, out of FULL.
     left: str
-    # Which of the story's routes hold.
+    # The index, in the run's `routes`, of those in use at that time.
     routes: Row
 
 
@@ -108,7 +108,7 @@ class RunHistories(Stored):
     version: int = VERSION
     scene: Scene
     runs: list[RunHistory]
-    # Those of the comparison that this belongs to.
+    # The lifetimes in the comparison that this file belongs to, by which a stale file is noticed.
     lifetimes_s: list[float | None]
 
     @model_validator(mode="after")

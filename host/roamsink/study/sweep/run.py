@@ -98,7 +98,7 @@ def sweep(
     `vary` maps scenario keys to values as `--set` takes them. Runs that the journal beside the
     table has are not made again. `topologies` and `dead` are as for `compare`.
     """
-    terms = SweepSettings(
+    settings = SweepSettings(
         known("engine", engine, ENGINES), fast_forward, visits, time_limit_s, code_digest()
     )
     choices, all_seeds, vary = choose_all(policies, routing), seed_list(seed, seeds), vary or {}
@@ -114,13 +114,13 @@ def sweep(
             f"{limits.MAX_SWEEP_POINTS:,} scenarios, and at most {limits.MAX_SWEEP_RUNS:,} runs."
         )
     cells = []
-    # All are read first, so that a mistake in the last does not wait for hours.
-    settings = itertools.product(*vary.values())
-    for done, (name, values) in enumerate(itertools.product(scenarios, settings), 1):
+    # Read every scenario first, so that a mistake in the last shows now and not after hours.
+    combinations = itertools.product(*vary.values())
+    for done, (name, values) in enumerate(itertools.product(scenarios, combinations), 1):
         varied = dict(zip(vary, values, strict=True))
         own = [*overrides, *(f"{key}={value}" for key, value in varied.items())]
         drawn = load_fields(*name_and_overrides(name, own), topologies)
-        on_fields = [_checked(until_dead(each, shares), terms, choices) for each in drawn.fields]
+        on_fields = [_checked(until_dead(each, shares), settings, choices) for each in drawn.fields]
         for choice, scenario in itertools.product(choices, on_fields):
             labels = {
                 "scenario": str(name),
@@ -131,11 +131,13 @@ def sweep(
             if topologies > 1:
                 labels[TOPOLOGY] = scenario.settings.motes.seed
             own_seeds = drawn.seeds_on(scenario, all_seeds)
-            keys = {each: key_of(scenario, choice, each, terms) for each in own_seeds}
+            keys = {each: key_of(scenario, choice, each, settings) for each in own_seeds}
             cells.append(_Cell(labels, scenario, choice, keys))
         progress("scenarios", done / points)
     check_parameters(choices, *(cell.scenario for cell in cells))
-    if terms.engine == "model" and any(cell.scenario.network.faults != NO_FAULTS for cell in cells):
+    if settings.engine == "model" and any(
+        cell.scenario.network.faults != NO_FAULTS for cell in cells
+    ):
         log.warning("The flow model leaves out [faults]: only the emulator brings them about.")
 
     out = Path(out)
@@ -147,8 +149,8 @@ def sweep(
         if scheduler is None:
             warn_if_slow_path()
         with workers(scheduler, jobs) as (executor, capacity):
-            _Dispatch(cells, terms, journal).finish(executor, capacity, progress)
-    shared = {"engine": terms.engine, "fast_forward": fast_forward}
+            _Dispatch(cells, settings, journal).finish(executor, capacity, progress)
+    shared = {"engine": settings.engine, "fast_forward": fast_forward}
     rows = [
         {**cell.labels, "seed": each, **shared, "ledger": cell.scenario.network.ledger}
         | {name: journal.rows[key].get(name) for name in MEASURES}
@@ -192,11 +194,11 @@ def _write(swept: Swept, shares: Sequence[float]) -> None:
         write_csv(path, list(header), (list(row.values()) for row in rows))
 
 
-def _checked(scenario: Scenario, terms: SweepSettings, choices: Sequence[Choice]) -> Scenario:
+def _checked(scenario: Scenario, settings: SweepSettings, choices: Sequence[Choice]) -> Scenario:
     check_depth(scenario)
-    if terms.fast_forward:
+    if settings.fast_forward:
         check_fast_forward(
-            scenario.network, terms.engine, any(each.routing_source for each in choices)
+            scenario.network, settings.engine, any(each.routing_source for each in choices)
         )
     return scenario
 
@@ -206,8 +208,8 @@ _Job = tuple[Callable[[], Any], Callable[[Any], None]]
 
 
 class _Dispatch:
-    def __init__(self, cells: list[_Cell], terms: SweepSettings, journal: Journal) -> None:
-        self._terms = terms
+    def __init__(self, cells: list[_Cell], settings: SweepSettings, journal: Journal) -> None:
+        self._settings = settings
         self._journal = journal
         self._jobs: deque[_Job] = deque()
         self._wanted: set[str] = set()
@@ -220,7 +222,7 @@ class _Dispatch:
             }
             self._wanted.update(cell.keys.values())
             if keys:
-                task = partial(prepare, cell.scenario, cell.choice, terms)
+                task = partial(prepare, cell.scenario, cell.choice, settings)
                 self._jobs.append((task, partial(self._on_mission, cell.scenario, keys)))
         self._goal = len(journal.rows.keys() | self._wanted)
 
@@ -229,7 +231,7 @@ class _Dispatch:
             if isinstance(mission, str):
                 self._journal.add(key, {"note": mission})
             else:
-                task = partial(live, scenario, mission, seed, self._terms)
+                task = partial(live, scenario, mission, seed, self._settings)
                 self._jobs.appendleft((task, partial(self._journal.add, key)))
 
     def finish(self, executor: Executor, capacity: Callable[[], int], progress: Progress) -> None:

@@ -29,7 +29,7 @@ MEASURES = (
 
 @cache
 def code_digest() -> str:
-    """Of the firmware and both engines: results from other code are not mixed in."""
+    """A digest of the firmware and both engines, so that results of other code are not reused."""
     digest = hashlib.sha256()
     for package in (roamsink_fw, roamsink_sim):
         for path in sorted(Path(str(package.__file__)).parent.rglob("*.py")):
@@ -48,37 +48,42 @@ class SweepSettings:
     code: str
 
 
-def key_of(scenario: Scenario, choice: Choice, seed: int, terms: SweepSettings) -> str:
-    """Changes with anything that could change the run's result."""
+def key_of(scenario: Scenario, choice: Choice, seed: int, settings: SweepSettings) -> str:
+    """The run's key in the journal. It changes with anything that could change the result."""
     files = [digest for name, digest in scenario.inputs.items() if name != scenario.name]
-    planning = (terms.visits, float(terms.time_limit_s)) if choice.policy == "opt" else None
+    planning = (settings.visits, float(settings.time_limit_s)) if choice.policy == "opt" else None
     facts = [scenario.settings.model_dump(), files, code_facts(scenario, choice), seed, planning]
-    facts += [terms.engine, terms.fast_forward, terms.code, scenario.network.dead_shares]
+    facts += [settings.engine, settings.fast_forward, settings.code, scenario.network.dead_shares]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:32]
 
 
-def prepare(scenario: Scenario, choice: Choice, terms: SweepSettings) -> Mission | str:
+def prepare(scenario: Scenario, choice: Choice, settings: SweepSettings) -> Mission | str:
     """The mission, or the reason that OPT has none."""
-    _check_code(terms)
+    _check_code(settings)
     plan = None
     if choice.policy == "opt":
         plan = plan_route(
-            scenario, costs_to_plan_with(scenario, choice), terms.time_limit_s, visits=terms.visits
+            scenario,
+            costs_to_plan_with(scenario, choice),
+            settings.time_limit_s,
+            visits=settings.visits,
         )
         if not plan.route:
             return f"No route. {plan.reason}"
     return mission_for(scenario, choice, plan)
 
 
-def live(scenario: Scenario, mission: Mission, seed: int, terms: SweepSettings) -> dict[str, Any]:
-    _check_code(terms)
+def live(
+    scenario: Scenario, mission: Mission, seed: int, settings: SweepSettings
+) -> dict[str, Any]:
+    _check_code(settings)
     network = scenario.network
     with users_code():
-        if terms.engine == "model":
+        if settings.engine == "model":
             outcome = FlowModel(network).run(mission, seed)
         else:
             outcome = native.emulation(
-                network, mission, seed, fast_forward=terms.fast_forward
+                network, mission, seed, fast_forward=settings.fast_forward
             ).run()
     return {name: getattr(outcome, name, None) for name in MEASURES} | {
         "moves": len(outcome.path) - 1,
@@ -86,6 +91,6 @@ def live(scenario: Scenario, mission: Mission, seed: int, terms: SweepSettings) 
     }
 
 
-def _check_code(terms: SweepSettings) -> None:
-    if terms.code != code_digest():
+def _check_code(settings: SweepSettings) -> None:
+    if settings.code != code_digest():
         raise RoamsinkError("A worker has another version of Roamsink. Install the same on all.")
