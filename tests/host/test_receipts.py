@@ -212,6 +212,18 @@ def test_a_line_torn_by_a_power_cut_costs_no_other(folder):
     assert bench.logged() == bench.wanted()
 
 
+def test_a_record_cut_by_the_end_of_collect_is_logged_whole_next_time(folder):
+    bench = Bench(folder)
+    bench.open()
+    bench.run(2)
+    bench.log()
+    bench.run(0.25, lambda data: bytes(data[:20]))
+    bench.receipts.end()
+    bench.open()
+    bench.run(3)
+    assert (folder / "raw" / "sink.log").read_bytes() == b"".join(bench.made)
+
+
 def test_a_mote_resends_its_latest_records(folder):
     bench = Bench(folder, address=7)
     bench.log(trace.MADE, 100)

@@ -89,7 +89,10 @@ class Receipts:
         # Discard held records that the board will send again, so that they are logged in order.
         held = self._release()
         self._ready += [each for each in held if not (self._board_keeps_records and each.record)]
-        self._ready.append(Piece(self._pieces.rest, None, now_utc()))
+        rest = self._pieces.rest
+        is_cut_record = trace.MARK.startswith(rest[: len(trace.MARK)])
+        if not (self._board_keeps_records and is_cut_record):
+            self._ready.append(Piece(rest, None, now_utc()))
         self._log_ready()
         self._confirm()
 
