@@ -185,6 +185,10 @@ class HeaderSearch:
             raise InputError.at(self._path, line, f"{cause}{flag}.")
         titles = [cells for number, cells in above[-1:] if len(cells) == width]
         if titles and columns.guess:
-            message = "%s: the headings %s are not understood, so the columns are taken as %s."
-            log.warning(message, self._path, " ".join(titles[0]), " ".join(columns.bare[:width]))
+            message = "%s: the headings %s are not understood, so the columns are taken as %s.%s"
+            taken, cure = (
+                " ".join(columns.bare[:width]),
+                " If that is wrong, name them with --column.",
+            )
+            log.warning(message, self._path, " ".join(titles[0]), taken, cure)
         return list(columns.bare[:width]), line
