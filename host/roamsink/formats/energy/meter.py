@@ -6,6 +6,7 @@ import logging
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cache, lru_cache
 from itertools import islice
 from pathlib import Path
 
@@ -54,15 +55,22 @@ class Header:
 
 def find_header(head: list[str], chosen: Chosen) -> Header | None:
     """The line above the first row of numbers, if it names a time and a current or a power."""
+
+    @cache
+    def headings_in(at: int, separator: str) -> list[list[str]]:
+        """Every row below asks this of a line again."""
+        text = head[at].lstrip("#% ")
+        splits = (split_cells(text, separator), *headers.other_splits(text))
+        return [names for names in splits if _suffice(names, chosen)]
+
     for at, line in enumerate(head):
         for separator in SEPARATORS:
             cells = split_cells(line, separator)
             if sum(numbers.is_number(cell) or clock_s(cell) is not None for cell in cells) < 2:
                 continue
             for above in reversed(range(at)):
-                text = head[above].lstrip("#% ")
-                for names in (split_cells(text, separator), *headers.other_splits(text)):
-                    if len(names) == len(cells) and _suffice(names, chosen):
+                for names in headings_in(above, separator):
+                    if len(names) == len(cells):
                         return Header(above + 1, separator, names)
             if chosen and all(str(each).partition(":")[0].isdecimal() for each in chosen.values()):
                 return Header(at, separator, [f"column {n + 1}" for n in range(len(cells))])
@@ -82,6 +90,7 @@ def _words(heading: str) -> list[str]:
     return words
 
 
+@lru_cache(maxsize=4096)
 def _meaning(heading: str) -> str | None:
     words = _words(heading)
     if not 0 < len(words) <= 6 or _EXTREMES.intersection(words[:-1]):
