@@ -70,6 +70,8 @@ def _common(network: Network, kind: RoutingKind) -> Provisioning:
         "key": EMULATED_KEY if network.authenticate else "",
         "wake_us": round(network.wake_s * 1e6),
         "sample_us": profile.sample_us,
+        "sample_charge_us": network.energy_model.sample_charge_us,
+        "prepare_us": profile.prepare_us,
         "idle_nw": round(network.energy_model.floor_w * 1e9),
         "payload_bytes": network.payload_bytes,
         # Room for detours round dead motes, and for a packet that a move sends back again.

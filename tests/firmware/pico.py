@@ -15,6 +15,7 @@ from rp2040py.rp2040 import RP2040
 from roamsink_fw.board.radios.pins import TR1000 as PINS
 
 from .pio_assembler import asm_pio
+from .scripts.sx1262.timeline import TICKS_PERIOD, ticks_add, ticks_diff
 
 PIO = SimpleNamespace(OUT_LOW=2, OUT_HIGH=3, SHIFT_LEFT=0, SHIFT_RIGHT=1)
 # Where the heap puts the ring: on no useful boundary.
@@ -53,14 +54,17 @@ class StateMachine:
         pico.machines[index] = self
 
     def active(self, on):
+        self.pico.catch_up()
         self.due_s = self.pico.now_s if on else inf
 
     def exec(self, code):
+        self.pico.catch_up()
         self.core.execute_instruction(code)
         for pin in self.outputs:
             self.pico.drive(pin, self.pico.pio.pin_values >> pin & 1, self.pico.now_s)
 
     def rx_fifo(self):
+        self.pico.catch_up()
         return self.core.rx_fifo.item_count
 
     def get(self):
@@ -87,15 +91,21 @@ class StateMachine:
 class Dma:
     def __init__(self, pico):
         self.pico = pico
-        self.count = 0
+        self.left = 0
+
+    @property
+    def count(self):
+        self.pico.catch_up()
+        return self.left
 
     def pack_ctrl(self, **fields):
         defaults = {"size": 2, "inc_read": True, "inc_write": True, "ring_sel": False}
         return SimpleNamespace(**(defaults | {"ring_size": 0} | fields))
 
     def config(self, *, read, write, count, ctrl, trigger):
-        assert trigger and not self.count
-        self.read, self.write, self.count, self.ctrl = read, write, count, ctrl
+        self.pico.catch_up()
+        assert trigger and not self.left
+        self.read, self.write, self.left, self.ctrl = read, write, count, ctrl
         self.feeds = isinstance(write, StateMachine)
         machine = write if self.feeds else read
         assert ctrl.treq_sel == machine.index + (0 if self.feeds else 4)
@@ -106,22 +116,29 @@ class Dma:
 
     def serve(self, machine):
         core = machine.core
-        while self.count and self.feeds and not core.tx_fifo.full:
+        while self.left and self.feeds and not core.tx_fifo.full:
             # The bus repeats a halfword across the word.
-            core.write_fifo(self.read[-self.count] * 0x10001)
-            self.count -= 1
-        while self.count and not self.feeds and not core.rx_fifo.empty:
+            core.write_fifo(self.read[-self.left] * 0x10001)
+            self.left -= 1
+        while self.left and not self.feeds and not core.rx_fifo.empty:
             assert self.write >= ADDRESS
             self.pico.memory[self.write - ADDRESS] = core.read_fifo() & 0xFF
             mask = (1 << self.ctrl.ring_size) - 1
             self.write = self.write & ~mask | self.write + 1 & mask
-            self.count -= 1
+            self.left -= 1
 
 
 class Pico:
+    clock_error = 0.0
+
     def __init__(self, clock_error=0.0, **options):
         self.clock_error = clock_error
         self.now_s = 0.0
+        self.wire_up()
+        self.hear([])
+        self.radio = self._import_driver().open_radio(options)
+
+    def wire_up(self):
         chip = RP2040()
         self.pio = chip.pio[0]
         self.loaded_instructions = 0
@@ -129,35 +146,48 @@ class Pico:
         self.waveforms = {}
         self._rxdata = chip.gpio[PINS["RXDATA"]]
         self._rxdata.pad_value |= PAD_INPUT_ENABLE
-        self.hear([])
-        self.radio = self._import_driver().open_radio(options)
 
-    def _import_driver(self):
+    def catch_up(self):
+        """The CPU is about to look at the hardware, which `run` has already stepped."""
+
+    def pin(self, number, value):
         class Pin(int):
             def __call__(number, level):
+                self.catch_up()
                 self.drive(number, level, self.now_s)
 
-        def pin(number, mode, pull=None, value=None):
-            if value is not None:
-                self.drive(number, value, self.now_s)
-            return Pin(number)
+        if value is not None:
+            self.drive(number, value, self.now_s)
+        return Pin(number)
 
+    def new_dma(self):
+        return Dma(self)
+
+    def micropython(self):
         def addressof(memory):
             self.memory = memory
             return ADDRESS
 
-        pin.IN, pin.OUT = 0, 1
         rp2 = SimpleNamespace(
             PIO=PIO,
             asm_pio=asm_pio,
             StateMachine=lambda *args, **kwargs: StateMachine(self, *args, **kwargs),
-            DMA=lambda: Dma(self),
+            DMA=self.new_dma,
         )
-        modules = {
-            "rp2": rp2,
-            "machine": SimpleNamespace(Pin=pin),
-            "uctypes": SimpleNamespace(addressof=addressof),
-        }
+        return {"rp2": rp2, "uctypes": SimpleNamespace(addressof=addressof)}
+
+    def _import_driver(self):
+        def pin(number, mode, pull=None, value=None):
+            return self.pin(number, value)
+
+        pin.IN, pin.OUT = 0, 1
+        utime = SimpleNamespace(
+            ticks_us=lambda: round(self.now_s * 1e6) % TICKS_PERIOD,
+            ticks_add=ticks_add,
+            ticks_diff=ticks_diff,
+            sleep_us=lambda duration_us: self.run(duration_us / 1e6),
+        )
+        modules = self.micropython() | {"machine": SimpleNamespace(Pin=pin), "utime": utime}
         # Undone on leaving, so each Pico gets a copy of the driver that is bound to it.
         with patch.dict(sys.modules, modules):
             self.ring_module = importlib.import_module("roamsink_fw.board.radios.dma_ring")

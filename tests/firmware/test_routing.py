@@ -149,7 +149,9 @@ def test_the_hop_limit_is_the_last_guard():
     run.advance(5)
     body = struct.pack(frames.BODY[frames.DATA], 1, 2, 0, 2, 77, 254) + bytes(64)
     run.boards[1].on_frame(frames.encode(frames.DATA, 0, 1, 2, body))
-    assert [record.fields for record in run.records("drop")] == [[b"hop_limit", b"2", b"0", b"77", b"0"]]
+    assert [record.fields for record in run.records("drop")] == [
+        [b"hop_limit", b"2", b"0", b"77", b"0"]
+    ]
 
 
 def test_hidden_senders_collide_and_still_deliver_everything():

@@ -183,7 +183,7 @@ def test_the_ring_keeps_the_last_two_seconds(away_s, kept):
 def test_reception_goes_on_when_the_dma_count_runs_out():
     pico = Pico()
     pico.ring_module._RUN_BYTES = 1024
-    pico.machines[1].dma.count = 1024
+    pico.machines[1].dma.left = 1024
     air, duration_s = noisy_air(random.Random(3), [transmitted(FRAMES[4])] * 14, 0.1)
     pico.hear(air)
     assert duration_s > 2 * 8 * 1024 * BIT_S

@@ -34,7 +34,10 @@ def test_it_agrees_with_every_frame_and_the_meters_follow(policy, overrides, wit
     battery_j = scenario.network.energy_j[0]
     assert skipped.used_j.max() == pytest.approx(battery_j, rel=1e-3)
     left_j = np.array(
-        [runs[1].boards[each].node.meter.residual_uj(runs[1].events.now_us) / 1e6 for each in runs[1].addresses]
+        [
+            runs[1].boards[each].node.meter.residual_uj(runs[1].events.now_us) / 1e6
+            for each in runs[1].addresses
+        ]
     )
     assert left_j + skipped.used_j == pytest.approx(battery_j, rel=0.01)
 

@@ -8,12 +8,13 @@ import sys
 import machine
 import utime
 
-from ..core.config import MoteConfig
+from ..core.config import Config, MoteConfig
 from ..core.rng import Rng
 from ..core.stack import Mote, Sink
 from ..core.timing import NEVER
 from ..core.trace import Trace
 from .backlog import Backlog
+from .clock import Clock
 from .console import Console
 from .loop import Loop
 from .pace import Pace
@@ -40,7 +41,7 @@ class _HostVehicle:
         """Nothing to do here: `roamsink drive` acts on the `go` records in the sink's log."""
 
 
-def _open_radio(values: "dict[str, Any]") -> "tuple[Driver, Pace]":
+def _open_radio(values: "dict[str, Any]", watchdog: Watchdog) -> "tuple[Driver, Pace]":
     if hasattr(machine, "MEDIUM"):
         from .radios.stream import StreamPace, StreamRadio
 
@@ -49,12 +50,13 @@ def _open_radio(values: "dict[str, Any]") -> "tuple[Driver, Pace]":
     name = "roamsink_fw.board.radios." + values["radio"]["driver"]
     __import__(name)
     driver: Driver = sys.modules[name].open_radio(dict(values["radio"], wake_us=values["wake_us"]))
+    clock = Clock(utime.ticks_us)
     if not values["wake_us"]:
-        return driver, Pace(driver)
+        return driver, Pace(driver, clock, watchdog.feed)
     from .radios.sampling import SamplingRadio
 
-    sampling = SamplingRadio(driver, values["sample_us"], values["turnaround_us"])
-    return sampling, Pace(sampling, not values.get("virtual_battery", True))
+    sampling = SamplingRadio(driver, clock, Config(values))
+    return sampling, Pace(sampling, clock, watchdog.feed, not values.get("virtual_battery", True))
 
 
 def _run_sink(values: "dict[str, Any]", driver: "Driver", pace: Pace, watchdog: Watchdog) -> None:
@@ -119,7 +121,7 @@ def main() -> None:
         return
     watchdog, pace = Watchdog(), None
     try:
-        driver, pace = _open_radio(values)
+        driver, pace = _open_radio(values, watchdog)
         run = _run_sink if values["role"] == "sink" else _run_mote
         run(values, driver, pace, watchdog)
     except Exception as error:

@@ -19,7 +19,7 @@ NO_CONFIRM = b"noconfirm"
 
 _MAX_COMMAND_BYTES = 80
 # How much one call may move, so that the radio is not kept waiting.
-_BYTES_PER_TURN = 64
+_BYTES_PER_TURN = 32
 _CTRL_C = b"\x03"
 
 
@@ -49,15 +49,21 @@ class Console:
     def has_output(self) -> bool:
         return self._at < len(self._line) or bool(self._message) or self._backlog.has_unwritten()
 
-    def pump(self) -> None:
-        """Write some of the output. A port that has room promises room for one byte only."""
+    def pump(self) -> bool:
+        """Write some of the output. False if the port has no room.
+
+        A port that has room promises room for one byte only.
+        """
         for _ in range(_BYTES_PER_TURN):
-            if not self.has_output() or not self._writable.poll(0):
-                return
+            if not self.has_output():
+                break
+            if not self._writable.poll(0):
+                return False
             if self._at == len(self._line):
                 self._line, self._at = self._message or self._backlog.next_line(), 0
                 self._message = b""
             self._at += self.writer.write(self._line[self._at : self._at + 1]) or 0
+        return True
 
     def has_input(self) -> bool:
         return bool(self._readable.poll(0))

@@ -2,7 +2,6 @@
 
 from ..core import trace
 from ..core.timing import NEVER
-from .clock import Clock
 from .console import NO_CONFIRM
 
 TYPE_CHECKING = False
@@ -32,7 +31,8 @@ class Loop:
         self._pace = pace
         self._console = console
         self._feed = feed
-        self._clock = Clock(pace.ticks_us)
+        self._clock = pace.clock
+        pace.watch(console)
         self._wake_us = 0
         self._remind_us = NEVER
         self._was_full = False
@@ -56,7 +56,7 @@ class Loop:
 
     def _sleep(self, until_us: int = NEVER) -> None:
         duration_us = min(until_us, self._wake_us) - self._clock.now_us()
-        self._pace.sleep(max(0, duration_us), self._console)
+        self._pace.sleep(max(0, duration_us))
 
     def run_mote(self, mote: "Mote", virtual_battery: bool) -> None:
         while True:

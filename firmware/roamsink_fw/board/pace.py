@@ -1,46 +1,95 @@
-"""How the main loop tells the time, and sleeps until there is something to do."""
+"""How the main loop tells the time, and sleeps until there is something to do.
+
+A wait halts the CPU until an interrupt or a deadline, and allocates nothing.
+"""
+
+import io
+import select
 
 import machine
-import utime
+from utime import ticks_diff, ticks_us
 
+from .clock import Clock
 from .platforms.pico import usb_power_pin
+from .radios.driver import LONG_US
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
     from .console import Console
     from .radios.driver import Driver
 
 # Well inside the watchdog's timeout.
-_LONGEST_SLEEP_MS = 1000
-# An allowance for the clocks to start again.
-_WAKING_MS = 2
+_LONGEST_WAIT_MS = 4000
+# Between turns at the serial port. One that has room sends a turn's bytes within a millisecond.
+_OUTPUT_WAIT_MS = 1
+_STALLED_OUTPUT_WAIT_MS = 50
+_IOCTL_POLL = 3
+
+
+class _Interrupt(io.IOBase):
+    """Shows a radio's interrupt to `poll`, which unlike `sleep_ms` can end early."""
+
+    def __init__(self, driver: "Driver") -> None:
+        self._driver = driver
+
+    def ioctl(self, request: int, wanted: int) -> int:
+        if request != _IOCTL_POLL:
+            return -1
+        return wanted if self._driver.has_interrupted() else 0
 
 
 class Pace:
-    """Real time. The CPU halts between looks, and may sleep lightly while the radio sleeps too."""
+    """Real time. The CPU may sleep lightly while the radio has no need of it."""
 
-    def __init__(self, driver: "Driver", light_sleep: bool = False) -> None:
+    def __init__(
+        self, driver: "Driver", clock: Clock, feed: "Callable[[], None]", light_sleep: bool = False
+    ) -> None:
+        self.clock = clock
         self._driver = driver
+        self._feed = feed
         # Light sleep stops USB, so a board that slept with its cable in could not be flashed.
         self._usb_power = usb_power_pin() if light_sleep else None
+        self._events: Any = select.poll()
+        self._events.register(_Interrupt(driver), select.POLLIN)
 
-    def ticks_us(self) -> int:
-        ticks: int = utime.ticks_us()
-        return ticks
+    def watch(self, console: "Console") -> None:
+        self._console = console
+        self._events.register(console.reader, select.POLLIN)
 
-    def sleep(self, duration_us: int, console: "Console") -> None:
+    def sleep(self, duration_us: int) -> None:
         """Return after `duration_us` at the latest, or once the radio or the host has news."""
-        start = utime.ticks_us()
-        duration_us = min(duration_us, 1000 * _LONGEST_SLEEP_MS)
-        while (left_us := duration_us - utime.ticks_diff(utime.ticks_us(), start)) > 0:
-            if self._driver.pending() or console.has_input():
+        start = ticks_us()
+        duration_us = min(duration_us, LONG_US)
+        while not self._driver.pending():
+            self._feed()
+            left_us = duration_us - ticks_diff(ticks_us(), start)
+            if left_us <= 0 or self._wait(left_us):
                 return
-            console.pump()
-            nap_ms = min(left_us, self._driver.asleep_us()) // 1000 - _WAKING_MS
-            if nap_ms > 0 and self._usb_power is not None and not self._usb_power.value():
-                machine.lightsleep(nap_ms)
-            else:
-                utime.sleep_ms(1)
+
+    def _wait(self, most_us: int) -> bool:
+        """True if the host has written."""
+        wait_ms = min(_LONGEST_WAIT_MS, (min(most_us, self._driver.quiet_us()) + 999) // 1000)
+        if self._usb_power is not None and not self._usb_power.value():
+            # Nobody is there to read the records, so they stay in the backlog.
+            if wait_ms > 0 and self._driver.allows_light_sleep():
+                machine.lightsleep(wait_ms)
+                return False
+        elif self._console.has_output():
+            wait_ms = min(wait_ms, self._write())
+        return self._halt(max(0, wait_ms))
+
+    def _write(self) -> int:
+        return _OUTPUT_WAIT_MS if self._console.pump() else _STALLED_OUTPUT_WAIT_MS
+
+    def _halt(self, wait_ms: int) -> bool:
+        # `poll` would allocate its list.
+        for event in self._events.ipoll(wait_ms):  # noqa: SIM110
+            if event[0] is self._console.reader:
+                return True
+        return False
 
     def close(self) -> None:
         """The main loop has ended."""

@@ -38,6 +38,10 @@ class Config:
         # How often a sleeping radio samples the air; 0 if radios never sleep.
         self.wake_us: int = values["wake_us"]
         self.sample_us: int = values["sample_us"]
+        # The listening that costs as much as a sample, through most of which a CPU may sleep.
+        self.sample_charge_us: int = values.get("sample_charge_us", self.sample_us)
+        # From the decision to send until the preamble starts, if the radio was asleep.
+        self.prepare_us: int = values.get("prepare_us", 0)
         self.idle_nw: int = values["idle_nw"]
         self.hop_limit: int = values["hop_limit"]
         self.turnaround_us: int = values["turnaround_us"]

@@ -18,18 +18,24 @@ if TYPE_CHECKING:
 
         # The rest is called only in a network whose radios sleep.
 
-        def doze(self, period_us: int, first_in_us: int) -> None:
-            """From now on sleep, but sample at these times, by the board's own clock.
+        def doze(self, period_us: int, first_at_us: int) -> None:
+            """From now on sleep, but sample at these times of the node's clock.
 
             A sample that finds a signal stays on until the frame has ended. After sending anything
             the radio listens for as long as an ACK could take. `busy` takes a sample of its own.
             """
 
         def send_long(self, frame: bytes, preamble_us: int) -> None:
-            """As `send`, after that much more preamble, so that a sample may fall within it."""
+            """As `send`, after that much more preamble, so that a sample may fall within it.
+
+            The preamble is in time for a sample that comes the provisioned `prepare_us` from now.
+            """
 
         def listened_us(self) -> int:
-            """For how long the receiver has been on since `doze`, samples included."""
+            """For how long the receiver has been on since `doze`.
+
+            A sample that finds nothing counts as the provisioned `sample_charge_us`.
+            """
 
     class Store(Protocol):
         """A few integers that outlive a reboot."""

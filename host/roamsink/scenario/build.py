@@ -106,7 +106,10 @@ def _profile(source: Source) -> Profile:
         if option not in profile.driver_options:
             hint = suggest(option, profile.driver_options) if profile.driver else "It has none."
             raise source.error("radio.options", f"profile {name} has no option {option}. {hint}")
-    return profile
+    try:
+        return profile.with_options(source.settings.radio.options)
+    except ValueError as error:
+        raise source.error("radio.options", f"{error}.") from None
 
 
 def _own_mac(source: Source) -> Plugin | None:

@@ -26,6 +26,9 @@ class _Measured(Section):
     awake_w: float | None = Field(default=None, gt=0, le=100)
     sleep_w: float | None = Field(default=None, gt=0, le=100)
     sample_us: int | None = Field(default=None, gt=0, le=1_000_000)
+    sample_awake_us: int | None = Field(default=None, gt=0, le=1_000_000)
+    prepare_us: int | None = Field(default=None, ge=0, le=1_000_000)
+    handle_us: int | None = Field(default=None, ge=0, le=1_000_000)
     turnaround_us: int | None = Field(default=None, gt=0, le=10_000_000)
 
 
@@ -51,6 +54,9 @@ def read_profile(path: Path) -> Profile:
     if measured.base not in PROFILES:
         raise error_at("base", f"unknown profile. {suggest(measured.base, PROFILES)}")
     numbers = measured.model_dump(exclude_none=True, exclude={"version", "base"})
+    if "sample_us" in numbers:
+        # On its own, it is the time of board and receiver alike.
+        numbers.setdefault("sample_awake_us", None)
     profile = replace(PROFILES[measured.base], name=path.stem, **numbers)
     if profile.sleep_w > profile.awake_w:
         raise error_at("sleep_w", "sleep_w is above awake_w. Both are in watts.")

@@ -56,7 +56,7 @@ class Radio:
     def busy(self) -> bool:
         return self.medium.is_busy_at(self)
 
-    def doze(self, period_us: int, first_in_us: int) -> None:
+    def doze(self, period_us: int, first_at_us: int) -> None:
         """Listening is free here, and so is neither stopped nor counted."""
 
     def listened_us(self) -> int:

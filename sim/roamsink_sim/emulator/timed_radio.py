@@ -2,11 +2,16 @@
 
 A sleeping radio's samples are not events. Whether one fell within a preamble is worked out when the
 frame ends, and their energy is part of the radio's steady drain.
+
+Firmware takes no time here. What a board spends awake before it sends, and after it has received,
+is charged as listening.
 """
 
 from __future__ import annotations
 
 import math
+
+from roamsink_fw.core.wire import frames
 
 from ..world.ledger import Ledger
 from .battery import Battery
@@ -27,7 +32,10 @@ class TimedRadio(Radio):
         self._floor_w, self._tx_w, self._rx_w = ledger.floor_w, ledger.tx_w, ledger.rx_w
         self._idle_w = ledger.idle_w
         self._sample_us, self._linger_us = ledger.profile.sample_us, ledger.linger_us
-        self._settled_us = 0
+        self._sample_charge_us = ledger.sample_charge_us
+        self._before_sending_us = ledger.before_sending_us
+        self._prepare_us, self._handle_us = ledger.profile.prepare_us, ledger.profile.handle_us
+        self._booted_us = self._settled_us = 0
         self._watched = False
         # In true time. A period of 0 is a radio that listens all the time.
         self._period_us = self._first_sample_us = 0.0
@@ -39,6 +47,7 @@ class TimedRadio(Radio):
     def attach(self, listener: RadioListener | None) -> None:
         self.settle()
         self.listener = listener
+        self._booted_us = self._events.now_us
         if listener is None:
             self._period_us, self._awake_until_us = 0.0, 0
         elif not self._watched and math.isfinite(self.battery.capacity_j):
@@ -61,9 +70,11 @@ class TimedRadio(Radio):
         if self.listener is None:
             return
         self.battery.used_j += passed_us * 1e-6 * self._floor_w
-        self._listen(
-            passed_us * self._sample_us / self._period_us if self._period_us else passed_us
-        )
+        if self._period_us:
+            self._listen(passed_us * self._sample_charge_us / self._period_us)
+            self._on_us += passed_us * (self._sample_us - self._sample_charge_us) / self._period_us
+        else:
+            self._listen(passed_us)
 
     def _listen(self, duration_us: float) -> None:
         self._listened_us += duration_us
@@ -103,17 +114,23 @@ class TimedRadio(Radio):
         return wanted and noticed_us <= sent.body_us and self._has_energy()
 
     def finish_receiving(self, sent: Transmission) -> bool:
+        # An ACK is handled while its receiver would be listening anyway.
+        if self._period_us and sent.frame[0] & frames.KIND_MASK != frames.ACK:
+            self._listen(self._handle_us)
         return True
 
     def busy(self) -> bool:
         if self._period_us and self._awake_until_us <= self._events.now_us:
-            self._listen(self._sample_us)
+            self._listen(self._before_sending_us)
         return super().busy()
 
-    def doze(self, period_us: int, first_in_us: int) -> None:
+    def doze(self, period_us: int, first_at_us: int) -> None:
         self.settle()
         self._period_us = period_us / self._clock.rate
-        self._first_sample_us = self._events.now_us + first_in_us / self._clock.rate
+        # A node that is still being made has not been attached.
+        booted_us = self._events.now_us if self.listener is None else self._booted_us
+        # A preamble goes on the air at once here, so samples come that much earlier too.
+        self._first_sample_us = booted_us + (first_at_us - self._prepare_us) / self._clock.rate
         self._listened_us = 0.0
 
     def listened_us(self) -> int:

@@ -16,7 +16,9 @@ Conditions = dict[str, str]
 def radio_name(profile: Profile) -> str:
     """The built-in profile with the same radio: a profile file changes only powers and delays."""
     for name, built_in in PROFILES.items():
-        if (built_in.driver, built_in.airtime_us(100)) == (profile.driver, profile.airtime_us(100)):
+        is_as_fast = built_in.airtime_us(100) == profile.airtime_us(100)
+        # A driver's options change its airtime, but not its name.
+        if built_in.driver == profile.driver and (profile.driver or is_as_fast):
             return name
     return "other"
 

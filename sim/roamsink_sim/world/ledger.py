@@ -82,6 +82,20 @@ class Ledger:
         """How long a sleeping radio listens after it has sent."""
         return self.profile.turnaround_us + self.profile.airtime_us(20)
 
+    @property
+    def sample_charge_us(self) -> int:
+        """The listening that costs as much as a sample, for which the board may wake less long."""
+        profile = self.profile
+        if profile.sample_awake_us is None or not (self.physical and self.wake_s):
+            return profile.sample_us
+        board_uj = profile.sample_awake_us * (profile.awake_w - profile.sleep_w)
+        return round((board_uj + profile.sample_us * profile.rx_w) / self.rx_w)
+
+    @property
+    def before_sending_us(self) -> int:
+        """How long a sleeping board is up before it sends: at the least, for a sample."""
+        return max(self.profile.prepare_us, self.profile.sample_us)
+
     def broadcast_j(self, frame_bytes: int) -> tuple[float, float]:
         """What a broadcast costs its sender, and on average each neighbour."""
         frame_s = self.airtime_s(frame_bytes)

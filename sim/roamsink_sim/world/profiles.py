@@ -2,11 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
+from roamsink_fw.core import airtime
 from roamsink_fw.core.airtime import sx1262_airtime_us, tr1000_airtime_us
+
+_OPTIONS: dict[str | None, Mapping[str, tuple[float, float, float]]] = {
+    "tr1000": airtime.TR1000_OPTIONS,
+    "sx1262": airtime.SX1262_OPTIONS,
+}
+# The symbols that an SX1262 needs to notice a preamble while it listens.
+_DETECT_SYMBOLS = 5
 
 
 @dataclass(frozen=True)
@@ -30,7 +38,7 @@ class Profile:
     # For the physical ledger: the board without its radio, running; and all of it asleep.
     awake_w: float = 0.0
     sleep_w: float = 0.0
-    # How long one sample of the air keeps board and receiver awake.
+    # How long one sample of the air keeps the receiver on.
     sample_us: int = 0
     # The firmware's module for this radio; None if no board has it.
     driver: str | None = None
@@ -38,6 +46,46 @@ class Profile:
     driver_options: tuple[str, ...] = ()
     # The share of the time for which the driver lets a board send.
     duty_cycle: float = 1.0
+    # How long a sample keeps the board awake; None if for just as long as the receiver.
+    sample_awake_us: int | None = None
+    # From the decision to send until the preamble starts, if the radio was asleep; 0 if unknown.
+    prepare_us: int = 0
+    # How long a frame usually keeps the board awake once it has ended, or until its ACK starts.
+    handle_us: int = 0
+
+    def with_options(self, options: Mapping[str, float]) -> Profile:
+        """With the times that those options of its driver give. Powers stay as they are.
+
+        Raises a ValueError that names an option which is out of range.
+        """
+        if not options:
+            return self
+        known = _OPTIONS[self.driver]
+        settings, defaults = airtime.checked(options, known), airtime.checked({}, known)
+        if self.driver == "tr1000":
+            rate_bps, usual_bps = settings["bit_rate_bps"], defaults["bit_rate_bps"]
+            more_us = airtime.tr1000_sample_us(rate_bps) - airtime.tr1000_sample_us(usual_bps)
+            awake_us = self.sample_awake_us
+            changed = replace(
+                self,
+                airtime_us=partial(tr1000_airtime_us, bit_rate_bps=rate_bps),
+                sense_us=self.sense_us + more_us,
+                # PIO records the sample, and so the board's clocks must run.
+                sample_awake_us=awake_us and max(1, awake_us + more_us),
+            )
+        else:
+            modulation = airtime.sx1262_modulation(settings)
+            more_us = airtime.sx1262_sample_us(settings) - airtime.sx1262_sample_us(defaults)
+            symbol_us = airtime.sx1262_symbol_us(*modulation[:2])
+            usual_us = airtime.sx1262_symbol_us(*airtime.sx1262_modulation(defaults)[:2])
+            changed = replace(
+                self,
+                airtime_us=partial(_lora_airtime_us, modulation),
+                sense_us=self.sense_us + _DETECT_SYMBOLS * (symbol_us - usual_us),
+                duty_cycle=settings["duty_cycle_percent"] / 100,
+            )
+        sample_us, prepare_us = max(1, self.sample_us + more_us), max(0, self.prepare_us + more_us)
+        return replace(changed, sample_us=sample_us, prepare_us=prepare_us)
 
     @property
     def charged_tx_w(self) -> float:
@@ -52,6 +100,10 @@ class Profile:
 
     def rx_j(self, frame_bytes: int) -> float:
         return self.airtime_us(frame_bytes) * 1e-6 * self.charged_rx_w
+
+
+def _lora_airtime_us(modulation: tuple[int, int, int, int], frame_bytes: int) -> int:
+    return sx1262_airtime_us(frame_bytes, *modulation)
 
 
 def _airtime_at_250_kbps_us(frame_bytes: int) -> int:
@@ -73,6 +125,7 @@ PAPER = Profile(
     rate_bps=0.5,
 )
 
+# A Pico's times were measured on MicroPython 1.28 in an emulated RP2040, with a key.
 TR1000_PICO = Profile(
     name="tr1000-pico",
     airtime_us=tr1000_airtime_us,
@@ -88,9 +141,12 @@ TR1000_PICO = Profile(
     rate_bps=1.0,
     awake_w=105e-3,
     sleep_w=5e-3,
-    sample_us=10_000,
+    sample_us=11_500,
+    sample_awake_us=13_000,
+    prepare_us=20_000,
+    handle_us=12_000,
     driver="tr1000",
-    driver_options=("bit_rate_bps",),
+    driver_options=tuple(airtime.TR1000_OPTIONS),
 )
 
 SX1262_PICO = Profile(
@@ -107,13 +163,12 @@ SX1262_PICO = Profile(
     rate_bps=0.25,
     awake_w=105e-3,
     sleep_w=5e-3,
-    # 5 ms for the oscillator to start, and twice what it takes to detect a preamble at SF7.
-    sample_us=15_000,
+    sample_us=11_000,
+    sample_awake_us=4_000,
+    prepare_us=20_000,
+    handle_us=10_000,
     driver="sx1262",
-    driver_options=(
-        *("frequency_khz", "spreading_factor", "bandwidth_khz", "coding_rate", "preamble_symbols"),
-        *("power_dbm", "tcxo_mv", "duty_cycle_percent", "ack_reserve_percent", "max_frame_bytes"),
-    ),
+    driver_options=tuple(airtime.SX1262_OPTIONS),
     duty_cycle=0.01,
 )
 
@@ -127,6 +182,9 @@ TR1000_PYBOARD = replace(
     awake_w=185e-3,
     sleep_w=1.65e-3,
     sample_us=4_000,
+    sample_awake_us=None,
+    prepare_us=0,
+    handle_us=0,
     driver=None,
     driver_options=(),
 )

@@ -20,7 +20,7 @@ class WiseMacLedger(Ledger):
     @property
     def sampling_w(self) -> float:
         drift_w = _PARENTS * 2e-6 * wisemac.DRIFT_PPM * (self.tx_w + self.rx_w / 2)
-        return self.profile.sample_us / 1e6 / self.wake_s * self.rx_w + drift_w
+        return self.sample_charge_us / 1e6 / self.wake_s * self.rx_w + drift_w
 
     @property
     def ack_s(self) -> float:
@@ -29,25 +29,26 @@ class WiseMacLedger(Ledger):
     @property
     def _around_a_frame_s(self) -> float:
         """A sender listens before and after."""
-        return (self.profile.sample_us + self.linger_us) / 1e6
+        return (self.before_sending_us + self.linger_us) / 1e6
 
     def broadcast_j(self, frame_bytes: int) -> tuple[float, float]:
         frame_s = self.airtime_s(frame_bytes)
         send_j = (self.wake_s + frame_s) * self.tx_w + self._around_a_frame_s * self.rx_w
-        return send_j, (self.wake_s / 2 + frame_s) * self.rx_w * (1 - self.loss) * self.pdr
+        heard_s = self.wake_s / 2 + frame_s + self.profile.handle_us / 1e6
+        return send_j, heard_s * self.rx_w * (1 - self.loss) * self.pdr
 
     def hop(self, frame_bytes: int, there: Floats, back: Floats, to_sink: bool = False) -> Hop:
         there, back, profile = there * (1 - self.loss), back * (1 - self.loss), self.profile
         attempts, frame_s = 1 / (there * back), self.airtime_s(frame_bytes)
-        samples = 1 + wisemac.CONTENTION_SAMPLES / 2
-        short_preamble_s = (2000 + profile.turnaround_us + samples * profile.sample_us) / 1e6
+        contention_us = wisemac.CONTENTION_SLOTS / 2 * self.before_sending_us
+        short_preamble_s = (2000 + profile.turnaround_us + profile.sample_us + contention_us) / 1e6
         # After some attempts in vain the sender gives up the phase, and sends a whole preamble.
         long_share = (1 - there * back) ** wisemac.TRUSTED_ATTEMPTS
         short_s = frame_s if to_sink else frame_s + short_preamble_s
         long_s = frame_s if to_sink else frame_s + self.wake_s
         mean_s = (1 - long_share) * short_s + long_share * long_s
         send_j = (mean_s * self.tx_w + self._around_a_frame_s * self.rx_w) * attempts
-        listened_s = (mean_s + frame_s) / 2 + self.linger_us / 1e6
+        listened_s = (mean_s + frame_s) / 2 + (profile.handle_us + self.linger_us) / 1e6
         # A neighbour whose sample falls on the frame stays on for the rest of it.
         overheard_s = ((1 - long_share) * short_s**2 + long_share * long_s**2) / self.wake_s / 2
         receive_j = (listened_s * self.rx_w + self.ack_s * self.tx_w) / back

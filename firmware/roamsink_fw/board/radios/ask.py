@@ -89,6 +89,30 @@ class Decoder:
                 self._unread_bits = after
                 self._filled_bytes = 0
 
+    def feed_all(self, data: bytearray, at: int, end: int) -> None:
+        """As `feed` for each of those bytes, but several times as fast over noise."""
+        while at < end:
+            if self._unread_bits < 0:
+                at = self._pass_noise(data, at, end - 1)
+            self.feed(data[at])
+            at += 1
+
+    def _pass_noise(self, data: bytearray, at: int, last: int) -> int:
+        """Returns the place of the first byte in which a message may start, or else `last`."""
+        history = self._history
+        while at < last and history & 0x3FF not in _BITS_AFTER_START:
+            history = (history & 0x3FFFFF) << 8 | data[at]
+            at += 1
+        self._history = history
+        return at
+
+    def missing_bits(self) -> int:
+        """How many more bits must be fed, at the least, to end the message; 0 between messages."""
+        if self._unread_bits < 0:
+            return 0
+        count = self._message[0] if self._filled_bytes else MIN_FRAME_BYTES + _OVERHEAD_BYTES
+        return 12 * (count - self._filled_bytes) - self._unread_bits
+
     def _read_byte(self) -> None:
         self._unread_bits -= 12
         bits = self._history >> self._unread_bits
@@ -100,7 +124,8 @@ class Decoder:
         if high | low == _INVALID or count < MIN_FRAME_BYTES + _OVERHEAD_BYTES:
             self._unread_bits = -1
         elif self._filled_bytes == count:
-            self._unread_bits = -1
+            # Its last symbols would otherwise pass for a carrier.
+            self.reset()
             if _crc(message[:count]) == _CRC_RESIDUE and len(self.frames) < QUEUE_FRAMES:
                 self.frames.append(bytes(message[1 : count - 2]))
 

@@ -3,6 +3,10 @@
 import rp2
 from uctypes import addressof
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .ask import Decoder
+
 _RING_BITS = 10
 RING_BYTES = 1 << _RING_BITS
 # Whole laps, within the 28 bits that an RP2350 counts.
@@ -42,7 +46,14 @@ class DmaRing:
         self._read_bytes += lost_bytes
         return waiting_bytes - lost_bytes
 
-    def take(self) -> int:
-        byte = self._memory[self._start + self._read_bytes % RING_BYTES]
-        self._read_bytes += 1
-        return byte
+    def skip(self, count: int) -> None:
+        self._read_bytes += count
+
+    def drain(self, count: int, decoder: "Decoder") -> None:
+        """Hand that many of the waiting bytes to the decoder."""
+        while count:
+            at = self._start + self._read_bytes % RING_BYTES
+            size = min(count, self._start + RING_BYTES - at)
+            decoder.feed_all(self._memory, at, at + size)
+            self._read_bytes += size
+            count -= size

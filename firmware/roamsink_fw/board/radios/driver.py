@@ -2,7 +2,13 @@
 
 Each driver module has `open_radio(options)`, which takes the `radio` object of the board's
 provisioning and returns a `Driver` that is already listening.
+
+While nothing happens on the air, `pending`, the methods that say how to wait, and those that take a
+sample must allocate nothing: each collection is time for which the board is awake and deaf.
 """
+
+# A wait that only an interrupt need end. Ticks can be compared over twice this.
+LONG_US = 1 << 28
 
 
 class Driver:
@@ -13,11 +19,15 @@ class Driver:
         raise NotImplementedError
 
     def busy(self) -> bool:
-        """Whether a new frame should wait. ACKs are sent without asking."""
+        """Whether a new frame should wait. It lets a sample end first. ACKs go without asking."""
         raise NotImplementedError
 
     def send(self, frame: bytes) -> None:
         """Start sending. Not called again before `sent` has returned True."""
+        self.send_long(frame, 0)
+
+    def send_long(self, frame: bytes, preamble_us: int) -> None:
+        """As `send`, after at least that much more preamble."""
         raise NotImplementedError
 
     def sent(self) -> bool:
@@ -29,31 +39,41 @@ class Driver:
         raise NotImplementedError
 
     def pending(self) -> bool:
-        """Whether `sent` or `receive` has something new. Asked about every millisecond."""
+        """Whether `sent` or `receive` has something new."""
         raise NotImplementedError
 
-    def send_long(self, frame: bytes, preamble_us: int) -> None:
-        """As `send`, after at least that much more preamble."""
+    # How to wait, once `pending` has returned False.
+
+    def quiet_us(self) -> int:
+        """For how long from now `pending` need not be asked, unless `has_interrupted`."""
+        return 1000
+
+    def has_interrupted(self) -> bool:
+        """Asked after every interrupt, whoever raised it."""
+        return False
+
+    def allows_light_sleep(self) -> bool:
+        """Whether the board's clocks may stop for `quiet_us`, even if that hides an interrupt."""
+        return False
+
+    # What `SamplingRadio` needs of a driver.
+
+    def sleep(self) -> None:
+        """Turn the radio off, until `sample` or `send_long`."""
         raise NotImplementedError
 
-    def doze(self, period_us: int, first_in_us: int) -> None:
-        """With `listened_us`, what `SamplingRadio` adds to a driver."""
+    def sample(self) -> None:
+        """Turn the radio on, and find out whether anyone is sending."""
+        raise NotImplementedError
+
+    def carrier(self) -> bool:
+        """Whether a preamble or a frame is being heard, or a sample cannot yet tell."""
+        return False
+
+    # What `SamplingRadio` adds.
+
+    def doze(self, period_us: int, first_at_us: int) -> None:
         raise NotImplementedError
 
     def listened_us(self) -> int:
         raise NotImplementedError
-
-    def carrier(self) -> bool:
-        """Whether a preamble or a frame is being heard."""
-        return self.busy()
-
-    def sleep(self) -> None:
-        """Turn the radio off. Nothing else is called until `listen` has turned it on."""
-        raise NotImplementedError
-
-    def listen(self) -> None:
-        raise NotImplementedError
-
-    def asleep_us(self) -> int:
-        """For how long from now the radio needs neither the CPU nor its clocks."""
-        return 0

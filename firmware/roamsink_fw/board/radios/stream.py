@@ -3,7 +3,7 @@
 import select
 from struct import pack, unpack_from
 
-from ..clock import TICKS_MASK
+from ..clock import TICKS_MASK, Clock
 from ..pace import Pace
 from . import stream_wire as wire
 from .driver import Driver
@@ -46,15 +46,12 @@ class StreamRadio(Driver):
         self.tell(wire.SENSE)
         return bool(wire.read_message(self.stream.read)[1])
 
-    def send(self, frame: bytes) -> None:
-        self.tell(wire.SEND, 0, frame)
-
     def send_long(self, frame: bytes, preamble_us: int) -> None:
         self.tell(wire.SEND, preamble_us, frame)
 
-    def doze(self, period_us: int, first_in_us: int) -> None:
+    def doze(self, period_us: int, first_at_us: int) -> None:
         """The medium takes the samples."""
-        self.tell(wire.DOZE, period_us, pack("<I", first_in_us))
+        self.tell(wire.DOZE, period_us, pack("<I", first_at_us % period_us))
 
     def listened_us(self) -> int:
         self.tell(wire.ASK_LISTENED)
@@ -77,12 +74,13 @@ class StreamPace(Pace):
 
     def __init__(self, radio: StreamRadio) -> None:
         self._radio = radio
+        self.clock = Clock(lambda: radio.now_us & TICKS_MASK)
 
-    def ticks_us(self) -> int:
-        return self._radio.now_us & TICKS_MASK
+    def watch(self, console: "Console") -> None:
+        self._console = console
 
-    def sleep(self, duration_us: int, console: "Console") -> None:
-        radio = self._radio
+    def sleep(self, duration_us: int) -> None:
+        radio, console = self._radio, self._console
         radio.tell(wire.SLEEP, min(duration_us, _LONGEST_SLEEP_US))
         events = select.poll()
         events.register(radio.stream, select.POLLIN)

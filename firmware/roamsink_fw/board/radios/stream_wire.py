@@ -17,7 +17,7 @@ SENSE = 2
 SLEEP = 3  # value: microseconds
 POKE = 4  # wake me: my host has written to me
 BYE = 5
-DOZE = 11  # value: the period; data: the wait for the first sample, in 32-bit microseconds
+DOZE = 11  # value: the period; data: the time of the first sample, in 32-bit microseconds
 ASK_LISTENED = 12
 # From the medium. The value is the time, but for ANSWER.
 WELCOME = 6  # data: the airtime of each frame length, in 32-bit microseconds

@@ -1,81 +1,85 @@
-"""The SX1262 in LoRa mode, through micropython-lib's `lora-sx126x` and `lora-sync`.
+"""The SX1262 in LoRa mode.
 
-The chip raises DIO1 for each step of a reception, and that level is polled. The air counts as busy
-from a preamble until its header is overdue, and from a header until its frame ends. The library has
-no public call for those flags, so three of its private ones are used: `_cmd`, `_get_irq` and
-`_clear_irq`.
+The chip raises DIO1 for each step of a reception. The air counts as busy from a preamble until its
+header is overdue, and from a header until its frame ends. A sample is the chip's own
+channel-activity detection (CAD), after which it goes on to receive if it has found anything.
+
+The chip cannot turn from sending to listening by itself, and an ACK does not wait for a garbage
+collection. So a hard interrupt handler does that.
 """
 
-from lora import SX1262
-from machine import SPI, Pin
-from utime import ticks_diff, ticks_ms
+from struct import pack
 
-from ...core.airtime import sx1262_airtime_us
-from .driver import Driver
+from machine import Pin
+from utime import sleep_ms, ticks_diff, ticks_ms
+
+from ...core import airtime, const
+from .driver import LONG_US, Driver
 from .duty_cycle import HOUR_MS, DutyCycle
 from .pins import SX1262 as PINS
-from .pins import SX1262_SPI
+from .sx1262_bus import (
+    CLEAR_ALL_IRQS,
+    SET_CAD,
+    SET_RX_CONTINUOUS,
+    SET_STANDBY_RC,
+    SET_STANDBY_XOSC,
+    SET_TX,
+    Bus,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-# Each option's default, least and greatest value.
-OPTIONS = {
-    "frequency_khz": (868_100, 430_000, 928_000),
-    "spreading_factor": (7, 7, 12),
-    "bandwidth_khz": (125, 125, 500),
-    "coding_rate": (5, 5, 8),
-    "preamble_symbols": (8, 6, 64),
-    "power_dbm": (14, -9, 22),
-    "tcxo_mv": (1700, 0, 3300),
-    "duty_cycle_percent": (1, 0.01, 100),
-    "ack_reserve_percent": (30, 0, 90),
-    "max_frame_bytes": (100, 14, 255),
-}
+_QUEUE_FRAMES = const(4)
+# How long past its time the chip may take before it is presumed stuck.
+_STUCK_MS = const(500)
 
-_SPI_HZ = 2_000_000
-_TCXO_START_US = 5000
-_QUEUE_FRAMES = 4
-# How long past a frame's airtime the chip may take before it is presumed stuck.
-_STUCK_MS = 500
+_ASLEEP = const(0)
+_STANDING_BY = const(1)
+_SAMPLING = const(2)
+# A sample has found something, and the chip waits for that one frame.
+_FOLLOWING = const(3)
+_LISTENING = const(4)
+_SENDING = const(5)
 
-_SET_DIO_IRQ_PARAMS = 0x08
-_SET_RX_TX_FALLBACK_MODE = 0x93
-_STDBY_XOSC = 0x30
+_SET_DIO_IRQ_PARAMS = const(0x08)
+_WRITE_BUFFER = b"\x0e\x00"
+_SET_CAD_PARAMS = const(0x88)
+_SET_PACKET_PARAMS = const(0x8C)
+_SET_BUFFER_BASES = b"\x8f\x00\x00"
+# Keeps the oscillator running after a frame: restarting it would eat the ACK's preamble.
+_FALL_BACK_TO_XOSC = b"\x93\x30"
+_CAD_ON_4_SYMBOLS = const(2)
+_CAD_PEAK_OVER_SF = const(13)
+_CAD_MINIMUM = const(10)
+_CAD_THEN_RX = const(1)
 
-_TX_DONE = 0x01
-_RX_DONE = 0x02
-_PREAMBLE_DETECTED = 0x04
-_HEADER_VALID = 0x10
-_HEADER_ERR = 0x20
-_CRC_ERR = 0x40
-_PROGRESS = _PREAMBLE_DETECTED | _HEADER_VALID | _HEADER_ERR
+_TX_MODULATION = const(0x0889)
+_RTC_CONTROL = const(0x0902)
+_EVENT_MASK = const(0x0944)
 
-
-def _checked(options: "dict[str, Any]") -> "dict[str, Any]":
-    settings = {}
-    for name, (default, least, greatest) in OPTIONS.items():
-        settings[name] = options.get(name, default)
-        if not least <= settings[name] <= greatest:
-            raise ValueError("%s must be from %s to %s" % (name, least, greatest))
-    if settings["bandwidth_khz"] not in (125, 250, 500):
-        raise ValueError("bandwidth_khz must be 125, 250 or 500")
-    return settings
+_RX_DONE = const(0x02)
+_PREAMBLE_DETECTED = const(0x04)
+_HEADER_VALID = const(0x10)
+_HEADER_ERR = const(0x20)
+_CRC_ERR = const(0x40)
+_CAD_DONE = const(0x80)
+_CAD_DETECTED = const(0x100)
+_TIMEOUT = const(0x200)
+_ALL_IRQS = const(0x3F7)
 
 
 class Sx1262(Driver):
     def __init__(self, options: "dict[str, Any]") -> None:
-        settings = self._settings = _checked(options)
-        self._modulation = (
-            settings["spreading_factor"],
-            settings["bandwidth_khz"],
-            settings["coding_rate"],
-            settings["preamble_symbols"],
-        )
+        settings = self._settings = airtime.checked(options, airtime.SX1262_OPTIONS)
+        self._modulation = airtime.sx1262_modulation(settings)
+        self._symbol_us = airtime.sx1262_symbol_us(*self._modulation[:2])
+        self._sample_ms = (airtime.sx1262_sample_us(settings) + 999) // 1000
         # Among dozing radios a preamble may last a wake period, and a little more.
-        self._wake_us: int = options.get("wake_us", 0) * 9 // 8
-        self._longest_ms = self._airtime_ms(settings["max_frame_bytes"], self._wake_us)
+        wake_us = options.get("wake_us", 0) * 5 // 4
+        self._header_ms = self._airtime_ms(0, wake_us)
+        self._longest_ms = self._airtime_ms(settings["max_frame_bytes"], wake_us)
         budget_ms = int(HOUR_MS // 100 * settings["duty_cycle_percent"])
         reserve_ms = int(budget_ms // 100 * settings["ack_reserve_percent"])
         self._needed_ms = reserve_ms + self._longest_ms
@@ -83,161 +87,190 @@ class Sx1262(Driver):
             raise ValueError("duty_cycle_percent leaves no time for a frame")
         self._duty_cycle = DutyCycle(budget_ms)
 
+        # A receiver gives up on a preamble that is longer than its own.
+        self._set_receiving = self._packet_params(255, wake_us)
+        self._set_sampling = pack(
+            ">BBBBI",
+            _SET_CAD_PARAMS,
+            _CAD_ON_4_SYMBOLS,
+            settings["spreading_factor"] + _CAD_PEAK_OVER_SF,
+            _CAD_MINIMUM,
+            # The timeout counts 64 to the millisecond.
+            _CAD_THEN_RX << 24 | min(64 * self._header_ms, 0xFFFFFE),
+        )
         self._frames: list[bytes] = []
-        self._sending = False
         self._sent = False
         # The air is taken, by us or another, for at most this long from then.
         self._taken_ms = 0
         self._taken_since_ms = 0
-
+        self._bus = Bus()
         self._dio1 = Pin(PINS["DIO1"], Pin.IN)
-        self._spi = SPI(
-            SX1262_SPI,
-            baudrate=_SPI_HZ,
-            sck=Pin(PINS["SCK"]),
-            mosi=Pin(PINS["MOSI"]),
-            miso=Pin(PINS["MISO"]),
-        )
-        self._modem = self._start()
+        self._start()
 
-    def _start(self) -> "SX1262":
+    def _start(self) -> None:
         """Reset the chip and leave it listening."""
-        settings = self._settings
-        modem = SX1262(
-            spi=self._spi,
-            cs=Pin(PINS["NSS"]),
-            busy=Pin(PINS["BUSY"]),
-            reset=Pin(PINS["NRESET"]),
-            dio3_tcxo_millivolts=settings["tcxo_mv"],
-            dio3_tcxo_start_time_us=_TCXO_START_US,
-            lora_cfg={
-                "freq_khz": settings["frequency_khz"],
-                "sf": settings["spreading_factor"],
-                "bw": settings["bandwidth_khz"],
-                "coding_rate": settings["coding_rate"],
-                "preamble_len": settings["preamble_symbols"],
-                "output_power": settings["power_dbm"],
-            },
-        )
-        # At power-on the chip calibrated itself with its TCXO off, and for 915 MHz.
-        modem.calibrate()
-        try:
-            modem.calibrate_image()
-        except ValueError:
-            raise ValueError("frequency_khz is in no band that the SX1262 calibrates") from None
-        # The library would leave CrcErr masked, and so pass damaged frames on as sound.
-        on_dio1 = _TX_DONE | _RX_DONE | _PROGRESS
-        modem._cmd(">BHHHH", _SET_DIO_IRQ_PARAMS, on_dio1 | _CRC_ERR, on_dio1, 0, 0)
-        # Keep the oscillator running after a frame: restarting it would eat the ACK's preamble.
-        modem._cmd("BB", _SET_RX_TX_FALLBACK_MODE, _STDBY_XOSC)
-        self._listen(modem)
-        return modem
+        self._state = _STANDING_BY
+        bus = self._bus
+        bus.set_up(self._settings)
+        bus.command(pack(">BHHHH", _SET_DIO_IRQ_PARAMS, _ALL_IRQS, _ALL_IRQS, 0, 0))
+        bus.command(_FALL_BACK_TO_XOSC)
+        bus.command(_SET_BUFFER_BASES)
+        self._dio1.irq(self._on_dio1, Pin.IRQ_RISING, hard=True)
+        self._listen()
 
-    def _set_preamble(self, modem: "SX1262", extra_us: int) -> None:
-        if self._wake_us:
-            spreading_factor, bandwidth_khz, _, symbols = self._modulation
-            symbols -= -extra_us * bandwidth_khz // (1000 << spreading_factor)
-            modem.standby()
-            modem.configure({"preamble_len": min(symbols, 0xFFFF)})
+    def _packet_params(self, frame_bytes: int, preamble_us: int) -> bytes:
+        """With an explicit header and a CRC."""
+        symbols = self._modulation[3] - -preamble_us // self._symbol_us
+        return pack(">BHBBBB", _SET_PACKET_PARAMS, min(symbols, 0xFFFF), 0, frame_bytes, 1, 0)
 
-    def _listen(self, modem: "SX1262") -> None:
-        # A receiver gives up on a preamble that is longer than its own.
-        self._set_preamble(modem, self._wake_us)
-        modem.start_recv(continuous=True)
+    def _listen(self) -> None:
+        """From standby."""
+        self._bus.command(CLEAR_ALL_IRQS)
+        self._bus.command(self._set_receiving)
+        self._bus.command(SET_RX_CONTINUOUS)
+        self._state = _LISTENING
+        self._taken_ms = 0
+
+    def _on_dio1(self, pin: "Pin") -> None:
+        """It must not allocate. While the chip sends, nothing else uses the bus."""
+        if self._state == _SENDING and self._dio1():
+            self._listen()
+            self._sent = True
 
     def _airtime_ms(self, frame_bytes: int, preamble_us: int = 0) -> int:
         return (self.airtime_us(frame_bytes) + preamble_us + 999) // 1000
 
     def _take_air(self, duration_ms: int) -> None:
-        self._taken_ms = duration_ms
         self._taken_since_ms = ticks_ms()
+        self._taken_ms = duration_ms
+
+    def _taken_for_ms(self) -> int:
+        passed_ms: int = ticks_diff(ticks_ms(), self._taken_since_ms)
+        return self._taken_ms - passed_ms if passed_ms >= 0 else 0
 
     def _catch_up(self) -> None:
-        if self._dio1():
-            if not self._sending:
-                self._follow_reception()
-            elif self._modem.poll_send() is not True:
-                if self._wake_us:
-                    self._listen(self._modem)
-                self._end_sending()
-        if (
-            self._taken_ms
-            and not 0 <= ticks_diff(ticks_ms(), self._taken_since_ms) <= self._taken_ms
-        ):
-            # Read again: the frame may have ended while the CPU was away just now.
-            if self._sending and self._dio1():
-                return
-            self._taken_ms = 0
-            if self._sending:
-                self._modem = self._start()
-                self._end_sending()
+        if self._state != _SENDING and self._dio1():
+            self._follow(self._bus.take_irqs())
+        elif self._taken_ms and self._taken_for_ms() <= 0:
+            self._give_up()
 
-    def _end_sending(self) -> None:
-        self._sending = False
-        self._sent = True
+    def _give_up(self) -> None:
         self._taken_ms = 0
+        if self._state == _SENDING or (self._state == _SAMPLING and not self._dio1()):
+            self._sent = self._sent or self._state == _SENDING
+            self._start()
 
-    def _follow_reception(self) -> None:
-        flags = self._modem._get_irq()
-        # A HeaderErr left standing would make the library discard the next sound frame.
-        self._modem._clear_irq(flags & _PROGRESS)
-        if flags & (_RX_DONE | _HEADER_ERR):
+    def _follow(self, flags: int) -> None:
+        if flags & _CAD_DONE:
+            self._state = _FOLLOWING if flags & _CAD_DETECTED else _STANDING_BY
+            # Noise and the middle of a frame set off CAD too, but no preamble follows them.
+            self._take_air(self._airtime_ms(0) if flags & _CAD_DETECTED else 0)
+        if flags & (_RX_DONE | _TIMEOUT):
+            self._end_reception(flags)
+        elif flags & _HEADER_ERR:
             self._taken_ms = 0
         elif flags & _HEADER_VALID:
             self._take_air(self._longest_ms)
         elif flags & _PREAMBLE_DETECTED:
-            self._take_air(self._airtime_ms(0, self._wake_us))
-        if flags & _RX_DONE:
-            packet = self._modem.poll_recv()
-            if not isinstance(packet, bool) and len(self._frames) < _QUEUE_FRAMES:
-                self._frames.append(bytes(packet))
+            self._take_air(self._header_ms)
+
+    def _end_reception(self, flags: int) -> None:
+        self._taken_ms = 0
+        if flags & (_RX_DONE | _CRC_ERR) == _RX_DONE and len(self._frames) < _QUEUE_FRAMES:
+            self._frames.append(self._bus.read_frame())
+        if self._state == _FOLLOWING:
+            self._stand_by(SET_STANDBY_XOSC)
+            self._listen()
+
+    def _stand_by(self, command: bytes) -> None:
+        if self._state == _ASLEEP:
+            self._bus.wake()
+        self._bus.command(command)
+        if self._state == _FOLLOWING:
+            # The data sheet's section 15.3: after a reception with a timeout, stop the timer.
+            self._bus.change_register(_RTC_CONTROL, 0xFF, 0)
+            self._bus.change_register(_EVENT_MASK, 0, 0x02)
+        self._state = _STANDING_BY
 
     def airtime_us(self, frame_bytes: int) -> int:
-        return sx1262_airtime_us(frame_bytes, *self._modulation)
+        return airtime.sx1262_airtime_us(frame_bytes, *self._modulation)
 
     def busy(self) -> bool:
-        return self.carrier() or self._duty_cycle.left_ms() < self._needed_ms
+        while self.carrier() and self._state == _SAMPLING:
+            sleep_ms(max(1, self._taken_for_ms() - _STUCK_MS))
+        if self._taken_ms or self._duty_cycle.left_ms() < self._needed_ms:
+            return True
+        if self._state == _STANDING_BY:
+            # CAD has stopped the oscillator. Let it start while the frame is being made.
+            self._bus.command(SET_STANDBY_XOSC)
+        return False
 
     def carrier(self) -> bool:
         self._catch_up()
         return self._taken_ms > 0
 
     def sleep(self) -> None:
-        self._modem.sleep()
+        if self._state != _STANDING_BY:
+            self._stand_by(SET_STANDBY_RC)
+            self._bus.command(CLEAR_ALL_IRQS)
+        self._bus.sleep()
+        self._state = _ASLEEP
 
-    def listen(self) -> None:
-        self._listen(self._modem)
-
-    def send(self, frame: bytes) -> None:
-        self.send_long(frame, 0)
+    def sample(self) -> None:
+        self._bus.wake()
+        self._bus.command(self._set_sampling)
+        self._bus.command(SET_CAD)
+        self._state = _SAMPLING
+        self._take_air(self._sample_ms + _STUCK_MS)
 
     def send_long(self, frame: bytes, preamble_us: int) -> None:
         # Sending overwrites the chip's buffer, so save what it holds.
         self._catch_up()
         airtime_ms = self._airtime_ms(len(frame), preamble_us)
+        self._stand_by(SET_STANDBY_XOSC)
         if not self._duty_cycle.spend(airtime_ms):
+            self._listen()
             self._sent = True
             return
-        self._set_preamble(self._modem, preamble_us)
-        self._modem.prepare_send(frame)
-        self._modem.start_send()
-        self._sending = True
+        bus = self._bus
+        bus.command(CLEAR_ALL_IRQS)
+        bus.command(self._packet_params(len(frame), preamble_us))
+        bus.command(_WRITE_BUFFER + frame)
+        if self._modulation[1] == 500:
+            # The data sheet's section 15.1 asks for this before each frame.
+            bus.change_register(_TX_MODULATION, 0x04, 0)
         self._take_air(airtime_ms + _STUCK_MS)
+        self._state = _SENDING
+        bus.command(SET_TX)
 
     def sent(self) -> bool:
         self._catch_up()
-        sent, self._sent = self._sent, False
-        return sent
+        # The handler may set this at any moment, so it is cleared only once it has been seen.
+        if not self._sent:
+            return False
+        self._sent = False
+        return True
 
     def receive(self) -> "bytes | None":
         self._catch_up()
+        # Only to keep its clock from missing a wrap.
+        self._duty_cycle.left_ms()
         return self._frames.pop(0) if self._frames else None
 
     def pending(self) -> bool:
         self._catch_up()
-        # Only to keep its clock from missing a wrap.
-        self._duty_cycle.left_ms()
         return self._sent or bool(self._frames)
+
+    def quiet_us(self) -> int:
+        if self._state == _SAMPLING:
+            return 1000 * max(1, self._taken_for_ms() - _STUCK_MS)
+        return 1000 * self._taken_for_ms() if self._taken_ms else LONG_US
+
+    def has_interrupted(self) -> bool:
+        return self._sent or bool(self._dio1())
+
+    def allows_light_sleep(self) -> bool:
+        return self._state == _SAMPLING
 
 
 def open_radio(options: "dict[str, Any]") -> Driver:

@@ -5,6 +5,9 @@ every ACK. The next frame for it goes out behind a preamble that covers only wha
 have drifted since. So the busier a link, the shorter its preambles, and a radio is on in proportion
 to its load. A broadcast, or a frame for a stranger, needs a preamble of a whole period. The sink
 never sleeps.
+
+An ACK counts its phase from the end of the frame that it answers. Both boards know that moment,
+whereas the ACK itself may take any part of the turnaround to come.
 """
 
 from struct import pack, unpack_from
@@ -24,8 +27,9 @@ if TYPE_CHECKING:
 DRIFT_PPM = 110
 # After this many attempts in vain, the phase is taken to be wrong: the neighbour may have rebooted.
 TRUSTED_ATTEMPTS = 4
-# Senders that share a receiver start up to this many samples early, so that one hears the other.
-CONTENTION_SAMPLES = 3
+# Senders that share a receiver start up to this many slots early, so that one hears the other. A
+# slot is the time to take a sample, or to take one and start sending.
+CONTENTION_SLOTS = 3
 
 _MAX_NEIGHBOURS = const(24)
 
@@ -36,8 +40,11 @@ class WiseMac(Csma):
         context.meter.counts_listening = True
         self._period_us = config.wake_us
         self._sample_us = config.sample_us
-        # An ACK's phase is rounded to a millisecond, and read some time after it was written.
+        self._prepare_us = config.prepare_us
+        self._contention_us = CONTENTION_SLOTS * max(config.sample_us, config.prepare_us)
+        # A phase is rounded to a millisecond, and either board may be late for a collection.
         self._slack_us = 1000 + config.turnaround_us // 2
+        self._transmitted_us = 0
         # Per neighbour: when we heard from it, and when it then meant to sample.
         self._phases: dict[int, tuple[int, int]] = {}
         # The preamble of the attempt that is being waited for; -1 if none is planned.
@@ -55,10 +62,10 @@ class WiseMac(Csma):
         if self.dst in self._phases and self.attempts < TRUSTED_ATTEMPTS:
             heard_us, sample_at_us = self._phases[self.dst]
             doubt_us = self._slack_us + (now_us + period_us - heard_us) * DRIFT_PPM // 1_000_000
-            lead_us = doubt_us + self.context.rng.below(CONTENTION_SAMPLES * sample_us)
+            lead_us = doubt_us + self.context.rng.below(self._contention_us)
             if lead_us + doubt_us < period_us:
-                start_us = now_us + (sample_at_us - lead_us - now_us) % period_us
-                return start_us, lead_us + doubt_us + sample_us
+                wait_us = (sample_at_us - lead_us - self._prepare_us - now_us) % period_us
+                return now_us + wait_us, lead_us + doubt_us + sample_us
         return now_us, period_us + period_us // 1000 + sample_us
 
     def attempt(self, now_us: int, preamble_us: int) -> None:
@@ -78,11 +85,16 @@ class WiseMac(Csma):
     def ack_trailer(self, now_us: int) -> bytes:
         return pack("<H", (self._sample_at_us - now_us) % self._period_us // 1000)
 
+    def on_transmitted(self, now_us: int) -> None:
+        self._transmitted_us = now_us
+        super().on_transmitted(now_us)
+
     def on_ack(self, now_us: int, ack: "Frame") -> None:
-        phases, began_us = self._phases, now_us - ack.airtime_us
-        if len(ack.data) == frames.SIZE_BYTES[frames.ACK] + frames.WAKE_BYTES:
+        phases, ended_us = self._phases, self._transmitted_us
+        is_answer = ack.src == self.dst and ack.sequence == self.sequence and self.attempts > 0
+        if is_answer and len(ack.data) == frames.SIZE_BYTES[frames.ACK] + frames.WAKE_BYTES:
             wait_ms = unpack_from("<H", ack.data, frames.SIZE_BYTES[frames.ACK] - frames.CRC_BYTES)
             if ack.src not in phases and len(phases) >= _MAX_NEIGHBOURS:
                 del phases[min([(phases[known], known) for known in phases])[1]]
-            phases[ack.src] = (began_us, began_us + 1000 * wait_ms[0])
+            phases[ack.src] = (ended_us, ended_us + 1000 * wait_ms[0])
         super().on_ack(now_us, ack)

@@ -1,26 +1,28 @@
-"""The SX1262 as its pins and SPI commands show it, in virtual time. Runs under MicroPython.
+"""The SX1262 as its pins and SPI commands show it. Runs under MicroPython and CPython.
 
-Importing this replaces `machine`, `time` and `utime`. A command that the chip would refuse or
-misread fails an assertion.
+A command that the chip would refuse or misread fails an assertion. Switching times are the data
+sheet's typical ones, rounded up.
 """
 
-import sys
 from math import ceil
 from struct import pack, unpack
 
 from roamsink_fw.board.radios.pins import SX1262 as PINS
 
+# As the status byte numbers them. It shows channel-activity detection as RX.
 ASLEEP, STDBY_RC, STDBY_XOSC, RX, TX = 0, 2, 3, 5, 6
 TX_DONE, RX_DONE, PREAMBLE, HEADER_VALID, HEADER_ERR, CRC_ERR = 1, 2, 4, 0x10, 0x20, 0x40
+CAD_DONE, CAD_DETECTED, TIMEOUT = 0x80, 0x100, 0x200
 XOSC_START_ERR = 0x20
-TICKS_PERIOD = 1 << 30
 # The model's guess at how much preamble the chip needs.
-DETECT_SYMBOLS = 4
+DETECT_SYMBOLS = 5
+TICK_US = 15.625
 
 # Commands that only store their arguments: name and layout.
 SETTINGS = {
     0x08: ("irq", ">HHHH"),
     0x86: ("frequency", ">I"),
+    0x88: ("cad", ">BBBI"),
     0x8A: ("packet_type", "B"),
     0x8B: ("modulation", "BBBB"),
     0x8C: ("packet", ">HBBBB"),
@@ -35,68 +37,178 @@ SETTINGS = {
 READS = (0x12, 0x13, 0x14, 0x17, 0x1D, 0x1E)
 
 
+class Signal:
+    """A frame on the air. It may fail after its "preamble", or in its "header" or "crc"."""
+
+    def __init__(self, sender, frame, preamble_symbols, fault=None):
+        self.frame, self.fault = frame, fault
+        self.start_us, symbol_us = sender.time.now_us, sender.symbol_us()
+        self.sync_us = self.start_us + preamble_symbols * symbol_us
+        self.header_us = self.sync_us + 49 * symbol_us // 4
+        self.end_us = self.header_us + sender.payload_symbols(len(frame)) * symbol_us
+
+
 class Chip:
-    def __init__(self):
-        # Ten minutes before ticks_ms wraps.
-        self.now_us = (TICKS_PERIOD - 600_000) * 1000
+    def __init__(self, time):
+        self.time = time
+        # The chips that hear this one, and what this one has had at its antenna lately.
+        self.audience = []
+        self.signals = []
+        # (start, airtime, frame)
         self.transmissions = []
         self.resets = 0
         self.command = None
+        self.on_dio1 = self.on_frame_end = lambda: None
+        self.mode, self.since_us = ASLEEP, time.now_us
+        self.spent_us = {mode: 0 for mode in (ASLEEP, STDBY_RC, STDBY_XOSC, RX, TX)}
+        self.activity = 0
         self.reset()
 
     def reset(self):
-        self.mode = STDBY_RC
-        self.settings = {"irq": (0, 0, 0, 0), "fallback": (0x20,)}
+        self.settings = {"irq": (0, 0, 0, 0), "fallback": (0x20,), "bases": (0, 0), "tcxo": (0,)}
         self.registers = {0x0889: 0x04, 0x08D8: 0xC8}
         self.buffer = bytearray(256)
         self.flags = 0
         self.errors = XOSC_START_ERR
         self.calibrated = False
         self.received = (0, 0)
-        self.events = []
-        self.busy_until_us = self.now_us + 3500
+        self.set_mode(STDBY_RC)
+        self.busy_until_us = self.time.now_us + 3500
 
-    def run(self, duration_us):
-        end_us = self.now_us + duration_us
-        while self.events and self.events[0][0] <= end_us:
-            self.now_us, flags, frame = self.events.pop(0)
-            self.flags |= flags & self.settings["irq"][0]
-            if flags & TX_DONE:
-                self.mode = self.settings["fallback"][0] >> 4
-            if flags & RX_DONE:
-                # In continuous mode, each frame is stored after the last.
-                start = sum(self.received) % 256
-                self.received = (len(frame), start)
-                for at, byte in enumerate(frame):
-                    self.buffer[(start + at) % 256] = byte
-        self.now_us = end_us
+    def count_time(self):
+        self.spent_us[self.mode] += self.time.now_us - self.since_us
+        self.since_us = self.time.now_us
+
+    def set_mode(self, mode):
+        """This ends whatever the chip was doing."""
+        self.count_time()
+        self.mode, self.searching_us, self.has_header = mode, None, False
+        self.activity += 1
+
+    def at(self, time_us, action):
+        """Do that then, unless the mode changes first."""
+        activity = self.activity
+        self.time.at(time_us, lambda: activity == self.activity and action())
+
+    def raise_flags(self, flags):
+        was_high = self.level(PINS["DIO1"])
+        self.flags |= flags & self.settings["irq"][0]
+        if self.level(PINS["DIO1"]) and not was_high:
+            self.on_dio1()
+
+    def fall_back(self, flags):
+        self.set_mode(self.settings["fallback"][0] >> 4)
+        self.raise_flags(flags)
 
     def symbol_us(self):
         spreading_factor, bandwidth = self.settings["modulation"][:2]
         return 2**spreading_factor * 1000 // {4: 125, 5: 250, 6: 500}[bandwidth]
 
-    def airtime_us(self, frame_bytes):
+    def payload_symbols(self, frame_bytes):
         spreading_factor, _, coding, low_rate = self.settings["modulation"]
-        preamble, implicit, _, crc, _ = self.settings["packet"]
+        _, implicit, _, crc, _ = self.settings["packet"]
         bits = 8 * frame_bytes + 16 * crc - 4 * spreading_factor + 28 - 20 * implicit
-        blocks = ceil(max(bits, 0) / (4 * (spreading_factor - 2 * low_rate)))
-        return round((preamble + 4.25 + 8 + blocks * (4 + coding)) * self.symbol_us())
+        return ceil(max(bits, 0) / (4 * (spreading_factor - 2 * low_rate))) * (4 + coding)
 
-    def hear(self, frame, fault=None):
-        """A frame begins now. It may fail after its "preamble", or in its "header" or "crc"."""
-        assert self.mode == RX, "not listening"
-        header_us = self.now_us + int((self.settings["packet"][0] + 12.25) * self.symbol_us())
-        end_us = self.now_us + self.airtime_us(len(frame))
-        self.events.append((self.now_us + DETECT_SYMBOLS * self.symbol_us(), PREAMBLE, None))
-        if fault == "header":
-            self.events.append((header_us, HEADER_ERR, None))
-        elif fault != "preamble":
-            self.events.append((header_us, HEADER_VALID, None))
-            self.events.append((end_us, RX_DONE | (CRC_ERR if fault else 0), frame))
+    def hear(self, frame, fault=None, preamble_symbols=8):
+        """A frame begins now, from a sender with this chip's modulation."""
+        self.arrive(Signal(self, frame, preamble_symbols, fault))
+
+    def arrive(self, signal):
+        oldest_us = self.time.now_us - 20_000_000
+        self.signals = [each for each in self.signals if each.end_us > oldest_us] + [signal]
+        if self.searching_us is not None:
+            self.plan_lock(signal)
+
+    def search(self):
+        self.searching_us = self.time.now_us
+        for signal in self.signals:
+            self.plan_lock(signal)
+
+    def plan_lock(self, signal):
+        since_us = self.searching_us
+        lock_us = max(since_us, signal.start_us) + DETECT_SYMBOLS * self.symbol_us()
+        if lock_us <= signal.sync_us:
+            self.at(lock_us, lambda: self.searching_us == since_us and self.lock(signal))
+
+    def lock(self, signal):
+        self.searching_us, locked_us = None, self.time.now_us
+        # A receiver gives up on a preamble that is longer than the one it was told to expect.
+        is_expected = signal.sync_us - locked_us <= self.settings["packet"][0] * self.symbol_us()
+
+        def collided():
+            return any(each is not signal and each.end_us > locked_us for each in self.signals)
+
+        def end_header():
+            if signal.fault == "preamble" or not is_expected:
+                self.search()
+            elif signal.fault == "header" or collided():
+                self.search()
+                self.raise_flags(HEADER_ERR)
+            else:
+                self.has_header = True
+                self.at(signal.end_us, lambda: self.take(signal, signal.fault or collided()))
+                self.raise_flags(HEADER_VALID)
+
+        self.at(signal.header_us, end_header)
+        self.raise_flags(PREAMBLE)
+
+    def take(self, signal, is_damaged):
+        assert len(signal.frame) <= self.settings["packet"][2], "set to take only shorter frames"
+        # In continuous mode, each frame is stored after the last.
+        start = sum(self.received) % 256
+        self.received = (len(signal.frame), start)
+        for at, byte in enumerate(signal.frame):
+            self.buffer[(start + at) % 256] = byte
+        flags = RX_DONE | (CRC_ERR if is_damaged else 0)
+        if self.is_continuous:
+            self.search()
+            self.raise_flags(flags)
+        else:
+            self.fall_back(flags)
+
+    def listen(self, ticks):
+        self.is_continuous = ticks == 0xFFFFFF
+        self.received = (0, self.settings["bases"][1])
+        self.search()
+        if ticks and not self.is_continuous:
+            end_us = self.time.now_us + int(ticks * TICK_US)
+            self.at(end_us, lambda: self.has_header or self.fall_back(TIMEOUT))
+
+    def detect_activity(self):
+        """It is sure only of a preamble, so here it misses the rest of a frame."""
+        symbols_log2, _, _, exit_and_timeout = self.settings["cad"]
+        start_us = self.time.now_us
+        end_us = start_us + (self.symbol_us() << symbols_log2)
+
+        def decide():
+            if not any(s.start_us <= start_us and s.sync_us >= end_us for s in self.signals):
+                self.set_mode(STDBY_RC)
+                self.raise_flags(CAD_DONE)
+                return
+            if exit_and_timeout >> 24:
+                self.listen(exit_and_timeout & 0xFFFFFF)
+            else:
+                self.set_mode(STDBY_RC)
+            self.raise_flags(CAD_DONE | CAD_DETECTED)
+
+        self.at(end_us + self.symbol_us() // 2, decide)
+
+    def transmit(self):
+        start, (preamble_symbols, _, size, _, _) = (
+            self.settings["bases"][0],
+            self.settings["packet"],
+        )
+        signal = Signal(self, bytes(self.buffer[start : start + size]), preamble_symbols)
+        self.transmissions.append((signal.start_us, signal.end_us - signal.start_us, signal.frame))
+        for chip in self.audience:
+            chip.arrive(signal)
+        self.at(signal.end_us, self.on_frame_end)
+        self.at(signal.end_us, lambda: self.fall_back(TX_DONE))
 
     def level(self, pin):
         if pin == PINS["BUSY"]:
-            return self.mode == ASLEEP or self.now_us < self.busy_until_us
+            return self.mode == ASLEEP or self.time.now_us < self.busy_until_us
         assert pin == PINS["DIO1"]
         return bool(self.flags & self.settings["irq"][1])
 
@@ -107,14 +219,16 @@ class Chip:
             return
         assert pin == PINS["NSS"]
         if self.mode == ASLEEP and not level:
-            self.mode, self.busy_until_us = STDBY_RC, self.now_us + 340
+            assert self.time.now_us >= self.busy_until_us, "woken within 500 us of SetSleep"
+            self.set_mode(STDBY_RC)
+            self.busy_until_us = self.time.now_us + 340
         if level and self.command:
             self.execute(self.command[0], bytes(self.command[1:]))
         self.command = None if level else bytearray()
 
     def exchange(self, byte):
         assert self.command is not None, "NSS is high"
-        assert self.now_us >= self.busy_until_us, "BUSY is high"
+        assert self.time.now_us >= self.busy_until_us, "BUSY is high"
         self.command.append(byte)
         opcode, at = self.command[0], len(self.command) - 3
         if opcode == 0x1D and at >= 2:
@@ -128,10 +242,10 @@ class Chip:
         return self.mode << 4 | 2
 
     def execute(self, opcode, data):
-        busy_us = 2
+        busy_us, in_standby = 2, self.mode in (STDBY_RC, STDBY_XOSC)
         if opcode in SETTINGS:
             name, layout = SETTINGS[opcode]
-            assert self.mode in (STDBY_RC, STDBY_XOSC), name
+            assert in_standby, name
             assert self.mode == STDBY_RC or name not in ("packet_type", "tcxo", "image"), name
             self.settings[name] = unpack(layout, data)
             assert pack(layout, *self.settings[name]) == data, name
@@ -144,93 +258,34 @@ class Chip:
         elif opcode == 0x0E:
             self.buffer[data[0] : data[0] + len(data) - 1] = data[1:]
         elif opcode == 0x84:
-            assert self.mode in (STDBY_RC, STDBY_XOSC) and data[0] & 4, "only a warm start"
-            self.mode, self.events = ASLEEP, []
+            assert in_standby and data[0] & 4, "only a warm start"
+            self.set_mode(ASLEEP)
+            self.buffer, self.flags, busy_us = bytearray(256), 0, 500
         elif opcode == 0x89:
-            assert self.mode == STDBY_RC and "tcxo" in self.settings
+            assert self.mode == STDBY_RC
             self.calibrated = True
             self.settings.pop("image", None)
             busy_us = 3500
-        elif opcode in (0x80, 0x82, 0x83):
-            busy_us = self.enter({0x80: STDBY_RC + data[0], 0x82: RX, 0x83: TX}[opcode], data)
+        elif opcode == 0x80:
+            busy_us = self.enter(STDBY_RC + data[0], lambda: None)
+        elif opcode == 0x82:
+            busy_us = self.enter(RX, lambda: self.listen(int.from_bytes(data, "big")))
+        elif opcode == 0x83:
+            busy_us = self.enter(TX, self.transmit)
+        elif opcode == 0xC5:
+            busy_us = self.enter(RX, self.detect_activity)
         else:
             assert opcode in READS, hex(opcode)
-        self.busy_until_us = self.now_us + busy_us
+        self.busy_until_us = self.time.now_us + busy_us
 
-    def enter(self, mode, timeout):
-        busy_us = 100
+    def enter(self, mode, begin):
+        """Returns how long that takes. The oscillator is off in STDBY_RC."""
+        busy_us = 130 if mode in (RX, TX) else 35
         if self.mode == STDBY_RC and mode != STDBY_RC:
-            busy_us += int((self.settings["tcxo"][0] & 0xFFFFFF) * 15.625)
-        self.mode, self.events = mode, []
+            busy_us += int((self.settings["tcxo"][0] & 0xFFFFFF) * TICK_US)
         if mode in (RX, TX):
             assert self.calibrated and "image" in self.settings
             assert self.settings["packet_type"] == self.settings["rf_switch"] == (1,)
-        if mode == RX:
-            assert timeout == b"\xff\xff\xff", "only continuous reception is modelled"
-            self.received = (0, self.settings["bases"][1])
-        if mode == TX:
-            start = self.settings["bases"][0]
-            frame = bytes(self.buffer[start : start + self.settings["packet"][2]])
-            start_us, airtime_us = self.now_us + busy_us, self.airtime_us(len(frame))
-            self.transmissions.append((start_us, airtime_us, frame))
-            self.events.append((start_us + airtime_us, TX_DONE, None))
+        self.set_mode(mode)
+        self.at(self.time.now_us + busy_us, begin)
         return busy_us
-
-
-chip = Chip()
-
-
-class Machine:
-    class Pin:
-        IN, OUT, IRQ_RISING = 0, 1, 8
-
-        def __init__(self, number, mode=None):
-            self.number = number
-
-        def init(self, mode, value=None):
-            if value is not None:
-                self(value)
-
-        def __call__(self, level=None):
-            return chip.level(self.number) if level is None else chip.drive(self.number, level)
-
-    class SPI:
-        def __init__(self, bus, baudrate, sck, mosi, miso):
-            assert (bus, sck.number, mosi.number, miso.number) == (1, 10, 11, 12)
-            assert baudrate <= 16_000_000
-            self.byte_us = ceil(8_000_000 / baudrate)
-
-        def write_readinto(self, written, read):
-            for at, byte in enumerate(written):
-                read[at] = chip.exchange(byte)
-            chip.run(len(written) * self.byte_us)
-
-        def write(self, written):
-            self.write_readinto(written, bytearray(len(written)))
-
-        def readinto(self, read, filler):
-            self.write_readinto(bytes([filler]) * len(read), read)
-
-
-class Time:
-    def sleep_us(self, duration_us):
-        chip.run(duration_us)
-
-    def sleep_ms(self, duration_ms):
-        chip.run(1000 * duration_ms)
-
-    def ticks_us(self):
-        return chip.now_us % TICKS_PERIOD
-
-    def ticks_ms(self):
-        return chip.now_us // 1000 % TICKS_PERIOD
-
-    def ticks_add(self, ticks, delta):
-        return (ticks + delta) % TICKS_PERIOD
-
-    def ticks_diff(self, later, earlier):
-        return (later - earlier + TICKS_PERIOD // 2) % TICKS_PERIOD - TICKS_PERIOD // 2
-
-
-sys.modules["machine"] = Machine
-sys.modules["time"] = sys.modules["utime"] = Time()

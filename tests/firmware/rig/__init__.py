@@ -1,0 +1,1 @@
+"""Boards that run the whole firmware, from main.py down to the pins, in virtual time."""

@@ -1,0 +1,97 @@
+"""A sink and two motes in a line, flashed from a scenario, and what their pins show."""
+
+from collections import Counter
+from itertools import pairwise
+
+import numpy as np
+
+from roamsink.fleet.flashing import Deployment, export
+from roamsink.scenario import load_scenario
+from roamsink.traces.records import parse
+from roamsink_fw.core.mac.authentication import peek
+from roamsink_fw.core.wire import frames
+from roamsink_sim.emulator import Emulation
+
+from ..scripts.sx1262.timeline import Timeline
+from .board import Board
+from .cpu import ASLEEP, Tracing
+from .radios import Sx1262, Tr1000
+
+RADIOS = {"sx1262": Sx1262, "tr1000": Tr1000}
+SCENARIO = """
+[motes]
+layout = "motes.csv"
+range_m = 12
+energy_j = 20000
+[sink]
+sites = "sites.csv"
+t_min_s = 100000
+"""
+
+
+class Line:
+    """`settings` are the scenario's. Only the sink has USB, unless `usb` is set."""
+
+    def __init__(self, folder, radio, *settings, edits=None, usb=False, virtual_battery=False):
+        folder.mkdir(exist_ok=True)
+        (folder / "motes.csv").write_text("id,x,y\n1,10,0\n2,20,0\n")
+        (folder / "sites.csv").write_text("id,x,y\n0,0,0\n")
+        (folder / "line.toml").write_text(SCENARIO)
+        scenario = load_scenario(folder / "line.toml", [f"radio.profile={radio}-pico", *settings])
+        self.network, self.time = scenario.network, Timeline()
+        self._order = Deployment(scenario, "static", virtual_battery=virtual_battery)
+        # A fixed key, since a frame's bits decide how the TR1000's clock follows it.
+        (folder / "fleet.key").write_text("roamsink-key-1 " + "5a" * 16 + "\n")
+        self.boards = [
+            Board(self.time, path, RADIOS[radio], seed, usb or not seed, edits)
+            for seed, path in enumerate(export(self._order, folder, folder / "fleet.json"))
+        ]
+        self.sink, self.relay, self.leaf = self.boards
+        for near, far in pairwise(self.boards):
+            near.radio.link(far.radio)
+            far.radio.link(near.radio)
+        # The sink last, so that the motes hear its first flood.
+        for start_us, board in zip((2_000_000, 0, 370_000), self.boards, strict=True):
+            self.time.at(start_us, board.cpu.start)
+
+    def run(self, duration_s):
+        end_us = self.time.now_us + round(duration_s * 1e6)
+        # No board may run past this.
+        self.time.at(end_us, lambda: None)
+        with Tracing():
+            self.time.run(end_us - self.time.now_us)
+        for board in self.boards:
+            if board.errors:
+                raise board.errors.pop()
+
+    def records(self, board, kind):
+        records = map(parse, bytes(board.to_host).splitlines())
+        return [record for record in records if record and record.kind == kind]
+
+    def sent(self, board, kind, after_s=0):
+        """(start, end, fields) of each frame of that kind."""
+        found = [(at, at + us, peek(frame)) for at, us, frame in board.radio.transmissions]
+        return [each for each in found if each[2].kind == kind and each[0] >= after_s * 1e6]
+
+    def acked_first_try(self, after_s):
+        """The share of the packets that a mote had to send only once, and how many there were."""
+        tries = Counter(
+            (frame.src, frame.origin, frame.number)
+            for mote in (self.relay, self.leaf)
+            for _, _, frame in self.sent(mote, frames.DATA, after_s)
+        )
+        return sum(count == 1 for count in tries.values()) / len(tries), len(tries)
+
+    def used_j(self):
+        """By each mote so far, from the time in each state."""
+        profile, used_uj = self.network.profile, []
+        for mote in (self.relay, self.leaf):
+            asleep_us = mote.cpu.spent_us()[ASLEEP]
+            rx_us, tx_us = mote.radio.receiving_and_sending_us()
+            board_uj = (sum(mote.cpu.spent_us()) - asleep_us) * profile.awake_w
+            radio_uj = rx_us * profile.rx_w + tx_us * profile.tx_w
+            used_uj.append(board_uj + asleep_us * profile.sleep_w + radio_uj)
+        return np.array(used_uj) / 1e6
+
+    def emulated_j(self, until_s):
+        return Emulation(self.network, self._order.mission, 1).run(until_s).used_j
