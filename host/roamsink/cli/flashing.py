@@ -170,6 +170,10 @@ def testbed(
     micropython: Annotated[
         Path | None, typer.Option(metavar="FILE", help="MicroPython's unix port.")
     ] = None,
+    image: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Emulate Picos and their radios, on this RPI_PICO.uf2."),
+    ] = None,
     spares: Annotated[int, typer.Option(min=0, help="Blank boards to keep for replacing.")] = 1,
     seed: Seed = 1,
     overrides: Overrides = None,
@@ -180,7 +184,7 @@ def testbed(
 
     loaded = load(scenario, overrides)
     with VirtualTestbed(
-        loaded, out, speed=speed, seed=seed, micropython=micropython, spares=spares
+        loaded, out, speed=speed, seed=seed, micropython=micropython, spares=spares, image=image
     ) as bed:
         if as_json:
             print_json(bed.to_json())
@@ -188,9 +192,10 @@ def testbed(
             name = shlex.join([scenario, *(f"--set={each}" for each in overrides or ())])
             ports, trace = shlex.quote(str(out / "ports")), shlex.quote(str(out / "trace"))
             fleet = shlex.quote(str(out / "fleet.json"))
+            kind = "virtual boards" if image is None else "emulated Picos"
             placed = loaded.settings.origin.latitude_deg is not None
             print(
-                f"{len(bed.ports)} virtual boards are up, and {spares} spare(s). "
+                f"{len(bed.ports)} {kind} are up, and {spares} spare(s). "
                 "In other terminals:\n\n"
                 f"  roamsink flash {name} --port {ports} --fleet {fleet}\n"
                 f"  roamsink collect {ports}/* --out {trace}\n"
@@ -201,5 +206,6 @@ def testbed(
         end_s = time.monotonic() + (math.inf if duration is None else duration)
         with suppress(KeyboardInterrupt):
             while time.monotonic() < end_s:
+                bed.check()
                 time.sleep(0.1)
         print(f"Stopped after {span(bed.now_s)} of the boards' time.", file=sys.stderr)

@@ -32,7 +32,7 @@ def find_picos() -> list[str]:
     return sorted(port.device for port in list_ports.comports() if port.vid == _RASPBERRY_PI_USB_ID)
 
 
-def _read(path: Path) -> tuple[bytes, set[int]]:
+def read_uf2(path: Path) -> tuple[bytes, set[int]]:
     with explained(path, "read it"), path.open("rb") as file:
         data = file.read(_MAX_BYTES)
     starts = range(0, len(data), _BLOCK_BYTES)
@@ -59,7 +59,7 @@ def _mounted() -> list[Path]:
 
 def install(path: Path, drives: Sequence[Path], dry_run: bool) -> list[Path]:
     """Copy the UF2 to each waiting Pico, and return their drives."""
-    data, families = _read(path)
+    data, families = read_uf2(path)
     chips = {drive: _chip(drive) for drive in drives or _mounted()}
     for drive, chip in chips.items():
         if chip is None and drives:

@@ -13,6 +13,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from ...formats.files.text import make_folder
+from .port import Port
 
 _SHIM = Path(__file__).with_name("shim.py")
 _LOOK_MS = 20
@@ -50,16 +51,8 @@ class VirtualBoard(threading.Thread):
                 return
             self._pty, self._cable = self._plug_in()
 
-    def _plug_in(self) -> tuple[int, socket.socket]:
-        import tty
-
+    def _plug_in(self) -> tuple[Port, socket.socket]:
         stack = self._plugged_in
-        pty, host_end = os.openpty()
-        stack.callback(os.close, pty)
-        os.set_blocking(pty, False)
-        tty.setraw(host_end)
-        device = os.ttyname(host_end)
-        os.close(host_end)
         cable, serial = socket.socketpair()
         stack.enter_context(cable)
         uid = f"e66038b7{zlib.crc32(os.fsencode(self._files)):08x}"
@@ -76,26 +69,18 @@ class VirtualBoard(threading.Thread):
             )
         stack.callback(process.wait)
         stack.callback(process.kill)
-        draft = self.port.with_name(f".{self.port.name}")
-        draft.unlink(missing_ok=True)
-        draft.symlink_to(device)
-        draft.replace(self.port)
+        pty = Port(self.port)
+        stack.callback(pty.close)
         return pty, cable
 
     def _carry_bytes(self) -> None:
-        """As MicroPython does since 1.24, throw output away while no program has the port open."""
         pty, cable, output = self._pty, self._cable, b""
-        while self.port.is_symlink() and not self._stopping.is_set():
+        while pty.is_plugged_in() and not self._stopping.is_set():
             with suppress(OSError):
-                cable.sendall(os.read(pty, _READ_BYTES))
-            is_open = not _has_hung_up(pty)
-            if output and is_open:
-                with suppress(OSError):
-                    output = output[os.write(pty, output) :]
-            elif output:
-                output = b""
+                cable.sendall(pty.read())
+            output = pty.write(output)
             events = select.poll()
-            if is_open:
+            if pty.is_open():
                 events.register(pty, select.POLLIN | select.POLLOUT * bool(output))
             if not output:
                 events.register(cable, select.POLLIN)
@@ -103,9 +88,3 @@ class VirtualBoard(threading.Thread):
                 output = cable.recv(_READ_BYTES)
                 if not output:
                     return
-
-
-def _has_hung_up(pty: int) -> bool:
-    events = select.poll()
-    events.register(pty, select.POLLIN)
-    return any(mask & select.POLLHUP for _, mask in events.poll(0))

@@ -12,19 +12,15 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from roamsink_fw.board.radios import stream_wire as wire
-from roamsink_fw.core.mac import authentication
 from roamsink_fw.core.wire import frames
 from roamsink_sim.emulator.events import Events
 from roamsink_sim.emulator.hardware import Installation
 from roamsink_sim.emulator.radio import Radio, RadioListener
 from roamsink_sim.world.network import Network
 
-from ..vehicle.mock_rover import MockRover
+from .carried_sink import CarriedSink
 
 log = logging.getLogger(__name__)
-
-# While the sink is away, time goes no faster than this, for `drive` and its user to keep up.
-AWAY_SPEED = 20.0
 
 _ANSWER_S = 60
 _LOOK_S = 0.05
@@ -115,17 +111,14 @@ class Line(RadioListener):
 
 
 class Hub:
-    def __init__(self, network: Network, rover: MockRover, speed: float, seed: int) -> None:
-        self._network = network
-        self._rover = rover
+    def __init__(self, network: Network, sink: CarriedSink, speed: float, seed: int) -> None:
+        self._sink = sink
         self._speed = speed
         self.events = Events()
         # Boards here run on USB power, and count down a virtual battery of their own.
         batteries_j = [math.inf] * len(network.field.motes)
         self._installation = Installation(self.events, network, seed, batteries_j)
         self.medium = self._installation.medium
-        self._sink_at_m = (math.inf, math.inf)
-        self._sink_here = False
         self.medium.tap = self._on_air
         self.lines: dict[socket.socket, Line] = {}
         self._looked_s = time.monotonic()
@@ -150,31 +143,21 @@ class Hub:
         return radio
 
     def _on_air(self, _: int, address: int, frame: bytes) -> None:
-        beacon = authentication.peek(frame) if address == frames.SINK else None
-        if beacon is None or beacon.kind != frames.FLOOD:
-            return
-        site, self._sink_here = beacon.site, bool(beacon.flags & frames.HERE)
-        places = self._network.field.places
-        # Until `drive` has spoken to the rover, a person carries the sink to where it says.
-        if self._sink_here and site < len(places) and not self._rover.commands:
-            self._rover.place(*places.xyz_m[site, :2].tolist())
-        self._follow_rover()
+        if address == frames.SINK:
+            self._sink.on_sent(frame)
+            self._follow_rover()
 
     def _follow_rover(self) -> None:
-        at_m, field = self._rover.position_m(), self._network.field
-        if at_m == self._sink_at_m:
-            return
-        self._sink_at_m = at_m
-        # The rover knows no height and stops within centimetres: near a place, it is at it.
-        nearest = min(field.places.xyz_m, key=lambda place_m: math.dist(place_m[:2], at_m))
-        xyz_m = nearest.copy()
-        if math.dist(nearest[:2], at_m) > 0.1:
-            xyz_m[:2] = at_m
-        self._installation.link_sink(field.links_at(xyz_m))
+        if (links := self._sink.new_links()) is not None:
+            self._installation.link_sink(links)
+
+    def close(self) -> None:
+        for line in list(self.lines.values()):
+            self.lose(line)
 
     def step(self) -> None:
         """Wait a little, then let as much time pass as is due. Time lost to load is not made up."""
-        speed = self._speed if self._sink_here else min(self._speed, AWAY_SPEED)
+        speed = self._sink.limited(self._speed)
         next_us = self.events.next_us()
         idle_s = _LOOK_S if next_us is None else (next_us - self.events.now_us) / 1e6 / speed
         idle_s -= time.monotonic() - self._looked_s

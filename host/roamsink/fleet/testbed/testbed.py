@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import shutil
 import subprocess
 import threading
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
+
+from roamsink_sim.world.profiles import PROFILES
 
 from ...errors import InputError, RoamsinkError
 from ...formats.files.text import explained, make_folder, write_json
@@ -17,10 +21,19 @@ from ...scenario import Scenario
 from ..flashing.remote import OLDEST_MICROPYTHON
 from ..vehicle.mock_rover import MockRover
 from .board import VirtualBoard
-from .hub import AWAY_SPEED, Hub
+from .carried_sink import AWAY_SPEED, CarriedSink
+from .chips.hub import ChipHub
+from .chips.image import Image
+from .chips.picos import RADIOS, Picos
+from .chips.tools import find_tools
+from .hub import Hub
+
+log = logging.getLogger(__name__)
 
 VERSION = 1
 MAX_BOARDS = 200
+# Emulated Picos take turns on one core.
+MAX_PICOS = 32
 
 # Where `make micropython` puts it.
 _FETCHED = ".tools/micropython/bin/micropython"
@@ -41,12 +54,26 @@ def find_micropython(given: Path | None = None) -> str:
     return os.path.abspath(program)
 
 
+def _image_for(scenario: Scenario, path: Path) -> Image:
+    profile = scenario.network.profile
+    if profile.driver not in RADIOS:
+        real = " or ".join(name for name, each in PROFILES.items() if each.driver in RADIOS)
+        cause = f"no Pico has the radio of profile {profile.name}. Set radio.profile to {real}."
+        raise InputError.at(scenario.name, None, cause)
+    image = Image(path)
+    find_tools(image.path)
+    return image
+
+
 class VirtualTestbed:
     """A context manager: a blank board for each mote and for the sink, and a MAVLink rover.
 
     `folder`/ports has a link to each board's pty, and `folder`/spares to each spare's. Removing a
     link unplugs that board, and making a file in its place plugs it in again. The boards' files are
     kept in `folder`/boards, so a testbed that is started again is still flashed.
+
+    Boards are processes of MicroPython's unix port. With `image`, a UF2 file, they are emulated
+    Picos that run it, with the scenario's radio.
     """
 
     def __init__(
@@ -58,21 +85,25 @@ class VirtualTestbed:
         seed: int = 1,
         micropython: Path | None = None,
         spares: int = 0,
+        image: Path | None = None,
     ) -> None:
         network = scenario.network
         self._count = len(network.field.motes) + 1
         self._spare_count = spares
-        if self._count + spares > MAX_BOARDS:
-            cause = (
-                f"it has {self._count + spares} boards; a virtual testbed's limit is {MAX_BOARDS}."
-            )
+        most = MAX_BOARDS if image is None else MAX_PICOS
+        if self._count + spares > most:
+            cause = f"it has {self._count + spares} boards; a virtual testbed's limit is {most}"
+            cause += "." if image is None else " with an image."
             raise InputError.at(scenario.name, None, cause)
         if not 0 < speed < float("inf"):
             raise InputError(f"The speed must be above 0, not {speed:g}.")
         if os.name != "posix":
             raise RoamsinkError("A virtual testbed needs ptys. On Windows, run it under WSL.")
         self.folder = Path(folder)
-        self._micropython = find_micropython(micropython)
+        self._image = None if image is None else _image_for(scenario, image)
+        self._micropython = find_micropython(micropython) if image is None else ""
+        if image is not None and micropython is not None:
+            log.warning("%s is not used: the boards run %s.", micropython, image)
         origin = scenario.settings.origin
         x_m, y_m, _ = network.field.sites.xyz_m[network.field.central_site].tolist()
         self.rover = MockRover(
@@ -82,7 +113,10 @@ class VirtualTestbed:
             speed_mps=network.speed_mps,
             time_scale=min(speed, AWAY_SPEED),
         )
-        self._hub = Hub(network, self.rover, speed, seed)
+        self._network, self._speed, self._seed = network, speed, seed
+        self._sink = CarriedSink(network.field, self.rover)
+        self._now_s: Callable[[], float] = float
+        self._failure: RoamsinkError | None = None
         self._stop = threading.Event()
         self._cleanup = ExitStack()
         self.ports: list[Path] = []
@@ -91,7 +125,12 @@ class VirtualTestbed:
     @property
     def now_s(self) -> float:
         """The time that has passed for the boards."""
-        return self._hub.events.now_us / 1e6
+        return self._now_s()
+
+    def check(self) -> None:
+        """Raise the error that has stopped the boards, if any."""
+        if self._failure is not None:
+            raise self._failure
 
     def to_json(self) -> dict[str, Any]:
         ports, spares = list(map(str, self.ports)), list(map(str, self.spares))
@@ -101,9 +140,16 @@ class VirtualTestbed:
         with ExitStack() as stack:
             self._lock_folder(stack)
             stack.enter_context(self.rover)
-            self.ports = self._start_boards(stack, "ports", "board", self._count)
-            self.spares = self._start_boards(stack, "spares", "spare", self._spare_count)
-            thread = threading.Thread(target=self._serve, name="medium", daemon=True)
+            self.ports = self._links("ports", "board", self._count)
+            self.spares = self._links("spares", "spare", self._spare_count)
+            links = self.ports + self.spares
+            hub = (
+                self._start_processes(stack, links)
+                if self._image is None
+                else self._start_picos(stack, links, self._image)
+            )
+            stack.callback(hub.close)
+            thread = threading.Thread(target=self._serve, args=[hub], name="medium", daemon=True)
             thread.start()
             stack.callback(thread.join)
             stack.callback(self._stop.set)
@@ -115,11 +161,12 @@ class VirtualTestbed:
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
 
-    def _serve(self) -> None:
-        while not self._stop.is_set():
-            self._hub.step()
-        for line in list(self._hub.lines.values()):
-            self._hub.lose(line)
+    def _serve(self, hub: Hub | ChipHub) -> None:
+        try:
+            while not self._stop.is_set():
+                hub.step()
+        except RoamsinkError as error:
+            self._failure = error
 
     def _lock_folder(self, stack: ExitStack) -> None:
         import fcntl
@@ -135,14 +182,26 @@ class VirtualTestbed:
             if stale.is_symlink():
                 stale.unlink()
 
-    def _start_boards(self, stack: ExitStack, folder: str, stem: str, count: int) -> list[Path]:
-        ports = [
-            self.folder / folder / f"{stem}-{n:0{len(str(count))}}" for n in range(1, count + 1)
-        ]
-        for port in ports:
-            make_folder(port.parent)
-            files = self.folder / "boards" / port.name
-            board = VirtualBoard(self._micropython, files, port, self._hub.connect)
+    def _links(self, folder: str, stem: str, count: int) -> list[Path]:
+        if count:
+            make_folder(self.folder / folder)
+        digits = len(str(count))
+        return [self.folder / folder / f"{stem}-{n:0{digits}}" for n in range(1, count + 1)]
+
+    def _start_processes(self, stack: ExitStack, links: list[Path]) -> Hub:
+        hub = Hub(self._network, self._sink, self._speed, self._seed)
+        self._now_s = lambda: hub.events.now_us / 1e6
+        for link in links:
+            files = self.folder / "boards" / link.name
+            board = VirtualBoard(self._micropython, files, link, hub.connect)
             board.start()
             stack.callback(board.stop)
-        return ports
+        return hub
+
+    def _start_picos(self, stack: ExitStack, links: list[Path], image: Image) -> ChipHub:
+        make_folder(self.folder / "boards")
+        flashes = [self.folder / "boards" / f"{link.name}.flash" for link in links]
+        radio = str(self._network.profile.driver)
+        picos = stack.enter_context(Picos(image, radio, flashes, self._seed))
+        self._now_s = lambda: picos.now_s
+        return ChipHub(picos, links, self._network, self._sink, self._speed)

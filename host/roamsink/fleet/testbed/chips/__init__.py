@@ -1,0 +1,1 @@
+"""Picos emulated instruction by instruction, which run MicroPython's own image."""

@@ -1,0 +1,129 @@
+"""Gives emulated Picos their ptys, their places in the field, and time as fast as it may pass."""
+
+from __future__ import annotations
+
+import logging
+import re
+import select
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from roamsink_fw.core import trace
+from roamsink_fw.core.wire import frames
+from roamsink_sim.provision import addresses
+from roamsink_sim.world.channel import SinkLinks
+from roamsink_sim.world.network import Network
+
+from ..carried_sink import CarriedSink
+from ..port import Port
+from .picos import Picos
+
+log = logging.getLogger(__name__)
+
+# The boards' time in one step: short while a program is talking to one and waits for its answers.
+_TALKING_STEP_S = 0.002
+_QUIET_STEP_S = 0.05
+_TALKING_S = 0.5
+# Of what a program that has a port open does not read, the newest is kept.
+_MAX_UNREAD_BYTES = 1 << 20
+_BOOT_RECORD = re.compile(rb"%s(\d+) \d+ 0 \d+ %s " % (trace.MARK, trace.BOOT.encode()))
+_BOOT_RECORD_BYTES = 64
+
+
+class ChipHub:
+    """A board stands where the layout puts the address in its boot record."""
+
+    def __init__(
+        self, picos: Picos, links: Sequence[Path], network: Network, sink: CarriedSink, speed: float
+    ) -> None:
+        self._picos = picos
+        self._links = links
+        self._network = network
+        self._sink = sink
+        self._speed = speed
+        self._motes = addresses(network.field)
+        self._sink_links: SinkLinks | None = None
+        self._ports: dict[int, Port] = {}
+        self._unread = [b""] * len(links)
+        self._lately_said = [b""] * len(links)
+        self._pico_at: dict[int, int] = {}
+        self._talked_s = 0.0
+        for pico in range(len(links)):
+            self._plug_in(pico)
+
+    def close(self) -> None:
+        for port in self._ports.values():
+            port.close()
+        for link in self._links:
+            link.unlink(missing_ok=True)
+
+    def step(self) -> None:
+        started_s = time.monotonic()
+        self._follow_plugs()
+        for pico, port in self._ports.items():
+            if data := port.read():
+                self._picos.cables[pico].to_board += data
+                self._talked_s = self._picos.now_s
+        talking = self._picos.now_s - self._talked_s < _TALKING_S
+        step_s = _TALKING_STEP_S if talking else _QUIET_STEP_S
+        for sent in self._picos.run(step_s):
+            if sent.pico == self._pico_at.get(frames.SINK):
+                self._sink.on_sent(sent.frame)
+        for pico in self._ports:
+            self._pass_on_output(pico)
+        if (sink_links := self._sink.new_links()) is not None:
+            self._sink_links = sink_links
+            self._link()
+        left_s = started_s + step_s / self._sink.limited(self._speed) - time.monotonic()
+        if left_s > 0:
+            select.select([port for port in self._ports.values() if port.is_open()], [], [], left_s)
+
+    def _plug_in(self, pico: int) -> None:
+        self._ports[pico] = Port(self._links[pico])
+        # The board is never told that its port is closed, or it would keep its boot record back.
+        self._picos.cables[pico].is_open = True
+        self._picos.power_on(pico)
+
+    def _follow_plugs(self) -> None:
+        for pico, link in enumerate(self._links):
+            if pico in self._ports and not self._ports[pico].is_plugged_in():
+                self._ports.pop(pico).close()
+                self._picos.power_off(pico)
+                self._unread[pico] = b""
+                self._place(pico, None)
+            if pico not in self._ports and link.is_file():
+                self._plug_in(pico)
+
+    def _pass_on_output(self, pico: int) -> None:
+        output = self._picos.cables[pico].from_board
+        if output:
+            said = self._lately_said[pico] + output
+            for record in _BOOT_RECORD.finditer(said):
+                if record.end() > len(self._lately_said[pico]):
+                    self._place(pico, int(record[1]))
+            self._lately_said[pico] = said[-_BOOT_RECORD_BYTES:]
+        self._unread[pico] = self._ports[pico].write(self._unread[pico] + output)
+        self._unread[pico] = self._unread[pico][-_MAX_UNREAD_BYTES:]
+        output.clear()
+
+    def _place(self, pico: int, address: int | None) -> None:
+        self._pico_at = {each: other for each, other in self._pico_at.items() if other != pico}
+        if address in self._pico_at:
+            log.warning("Two boards have address %d. The one that started last is heard.", address)
+        if address in (frames.SINK, *self._motes):
+            self._pico_at[address] = pico
+        elif address is not None:
+            log.warning("A board has address %d, which is not in this scenario.", address)
+        self._link()
+
+    def _link(self) -> None:
+        field, motes, at = self._network.field, self._motes, self._pico_at
+        links = zip(field.sender, field.receiver, field.pdr.tolist(), strict=True)
+        pdrs = {(motes[sender], motes[receiver]): pdr for sender, receiver, pdr in links}
+        for row, up, down in zip(*(each.tolist() for each in self._sink_links or ()), strict=True):
+            pdrs[motes[row], frames.SINK], pdrs[frames.SINK, motes[row]] = up, down
+        kept = 1 - self._network.loss
+        self._picos.link(
+            {(at[a], at[b]): pdr * kept for (a, b), pdr in pdrs.items() if a in at and b in at}
+        )
