@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict
+from itertools import pairwise
 from statistics import mean, pstdev
 from typing import Any, NamedTuple
 
@@ -86,9 +87,8 @@ def first_tries(air: Iterable[bytes]) -> list[bool]:
 
 
 def energy_j(times: Times, profile: Profile) -> float:
-    board_j = (
-        times.running_s + times.halted_s
-    ) * profile.awake_w + times.asleep_s * profile.sleep_w
+    awake_s = times.running_s + times.halted_s
+    board_j = awake_s * profile.awake_w + times.asleep_s * profile.sleep_w
     radio_j = times.receiving_s * profile.rx_w + times.sending_s * profile.tx_w
     return board_j + radio_j + times.standby_s * STANDBY_W
 
@@ -117,7 +117,7 @@ def _emulate(deployment: Deployment, duration_s: float) -> tuple[list[list[float
 def _idle(marks: list[tuple[float, list[Times]]], air: list[Sent]) -> list[Times]:
     """The motes' times in each step that had no frame in or near it."""
     idle = []
-    for (start_s, before), (end_s, after) in zip(marks, marks[1:], strict=False):
+    for (start_s, before), (end_s, after) in pairwise(marks):
         near = any(sent.start_s < end_s + 1 and sent.end_s > start_s - 1 for sent in air)
         if start_s >= marks[0][0] + BOOTED_S and not near:
             idle += [after[mote] - before[mote] for mote in MOTES]

@@ -1,7 +1,7 @@
 """A priced sink for 400 motes on an emulated Pico, kept as busy as can be. Part of chip.py.
 
 One neighbour, played from here, hands over the whole field's readings without a pause. No host
-confirms them, so they fill the sink's flash and then its RAM. It goes on until the sink has decided.
+confirms them, so they fill the sink's flash and then its RAM. It goes on until the sink decides.
 """
 
 import hmac

@@ -20,6 +20,8 @@ OLDEST_MICROPYTHON = (1, 23)
 _TIMEOUT_S = 10
 _BOOT_PY_S = 20.0
 _CHUNK_BYTES = 1024
+# Few enough that a slow board, such as an emulated one, answers within the timeout.
+_DIGESTS_AT_ONCE = 8
 _RAW_BANNER = b"raw REPL; CTRL-B to exit\r\n"
 # A garbled answer fails to parse, and pyserial raises TypeError on a port that has been closed.
 _LOST = (TransportError, OSError, ValueError, SyntaxError, TypeError)
@@ -170,7 +172,10 @@ class Remote:
 
     def digests(self, paths: list[str]) -> dict[str, str | None]:
         """Each file's SHA-256, as the board reads it back; None if it is absent."""
-        found = self._ask("reading files back", f"[digest(path) for path in {paths!r}]")
+        found = []
+        for at in range(0, len(paths), _DIGESTS_AT_ONCE):
+            few = paths[at : at + _DIGESTS_AT_ONCE]
+            found += self._ask("reading files back", f"[digest(path) for path in {few!r}]")
         return dict(zip(paths, found, strict=True))
 
     def files_under(self, folder: str) -> list[str]:

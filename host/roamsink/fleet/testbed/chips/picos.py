@@ -166,4 +166,7 @@ class Picos:
             if (complaint := f"On {self._names[pico]}, {text}.") not in self.complaints:
                 self.complaints.append(complaint)
                 log.warning("%s", complaint)
-        return [Sent(*values, bytes.fromhex(frame)) for *values, frame in news["frames"]]
+        return [
+            Sent(pico, start_s, end_s, bytes.fromhex(frame))
+            for pico, start_s, end_s, frame in news["frames"]
+        ]
