@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from roamsink_fw.core import policies
 from roamsink_fw.core.routing import prices
 from roamsink_fw.core.routing.price_map import PriceMap
+from roamsink_fw.core.routing.site_costs import SiteCosts
 from roamsink_fw.core.sink_config import SinkConfig
 from roamsink_fw.core.wire import frames
 from roamsink_sim import provision
@@ -162,10 +163,11 @@ def test_a_site_that_seems_cheap_only_because_little_is_known_is_not_eligible():
     price_map = PriceMap(SinkConfig(provision.for_sink(net, Mission("price", 0, routing="priced"))))
     for origin, is_site, fact in ((1, 1, 0), (2, 0, 1), (3, 1, 1)):
         price_map.learn(origin, struct.pack("<HH", 20_000 | is_site, fact), True)
-    reached = [
-        price_map.site_cost(site, price_map.weights(), price_map.readings())[0] for site in range(3)
-    ]
-    assert reached == [2, 1, 0]
+    costing = SiteCosts(price_map, [0, 1, 2])
+    while costing.sites:
+        costing.step()
+    assert [costing.found[site][0] for site in range(3)] == [2, 1, 0]
+    assert costing.costs().keys() == {0}
 
 
 def test_with_nothing_known_or_nothing_to_gain_the_sink_stays():

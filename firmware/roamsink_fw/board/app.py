@@ -11,7 +11,6 @@ import utime
 from ..core.config import Config, MoteConfig
 from ..core.rng import Rng
 from ..core.stack import Mote, Sink
-from ..core.timing import NEVER
 from ..core.trace import Trace
 from .backlog import Backlog
 from .clock import Clock
@@ -78,7 +77,7 @@ def _run_sink(values: "dict[str, Any]", driver: "Driver", pace: Pace, watchdog: 
     try:
         loop.run_sink(sink, backlog)
     finally:
-        backlog.store(NEVER)
+        backlog.store_all()
 
 
 def _run_mote(values: "dict[str, Any]", driver: "Driver", pace: Pace, watchdog: Watchdog) -> None:

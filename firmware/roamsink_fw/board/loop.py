@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from .radios.driver import Driver
     from .sink_backlog import SinkBacklog
 
+# How often long work asks whether the radio can spare the CPU.
+_RETRY_US = 20_000
 _REMIND_US = 60_000_000
 _REMINDER = (
     b"The sink is full and refuses readings. Run `roamsink collect` to empty it, or type "
@@ -37,8 +39,11 @@ class Loop:
         self._remind_us = NEVER
         self._was_full = False
 
-    def _step(self, node: "Node") -> bool:
-        """Handle one event of the radio or the timer. False if there was none."""
+    def _step(self, node: "Node", spares_radio: bool = False) -> bool:
+        """Handle one event of the radio or the timer. False if there was none.
+
+        With `spares_radio`, a timer that might write to flash waits for the end of a frame.
+        """
         self._feed()
         driver = self._driver
         if driver.sent():
@@ -48,10 +53,12 @@ class Loop:
         now_us = self._clock.now_us()
         if frame is not None:
             self._wake_us = node.on_frame(now_us, frame)
-        elif self._wake_us <= now_us:
-            self._wake_us = node.on_timer(now_us)
-        else:
+        elif self._wake_us > now_us:
             return False
+        elif spares_radio and node.has_layer_due(now_us) and not driver.can_spare_cpu():
+            self._wake_us = now_us + _RETRY_US
+        else:
+            self._wake_us = node.on_timer(now_us)
         return True
 
     def _sleep(self, until_us: int = NEVER) -> None:
@@ -85,8 +92,8 @@ class Loop:
 
     def run_sink(self, sink: "Sink", backlog: "SinkBacklog") -> None:
         while True:
-            busy = self._step(sink)
-            # At once, so that a reading goes to flash while its ACK is still on the air.
+            busy = self._step(sink, True)
+            # As soon as the radio allows, since the mote lets go of a reading when it has the ACK.
             due_us = self._tend_backlog(sink, backlog)
             if busy:
                 continue
@@ -99,7 +106,7 @@ class Loop:
     def _tend_backlog(self, sink: "Sink", backlog: "SinkBacklog") -> int:
         """Returns when to do so again."""
         now_us = self._clock.now_us()
-        due_us = backlog.store(now_us)
+        due_us = backlog.store(now_us) if self._driver.can_spare_cpu() else now_us + _RETRY_US
         full = backlog.is_full()
         refusing = full and backlog.expects_confirmations
         if full and (not self._was_full or refusing != sink.collector.refusing):

@@ -19,6 +19,8 @@ DEFAULT_FLASH_BYTES = 512 << 10
 
 # A host that is there confirms every second.
 _HOST_SILENT_US = 5_000_000
+# A write takes an erase, however short it is, and the radio is looked at between writes.
+_WRITE_BYTES = 1000
 _READING = (" %s " % trace.GOT).encode()
 
 
@@ -59,20 +61,29 @@ class SinkBacklog(Backlog):
             self._forget(0)
 
     def store(self, now_us: int) -> int:
-        """Write to flash what the host is not about to confirm. Returns when to call again."""
+        """Write to flash some of what the host is not about to confirm. Returns when to go on."""
         if self._stored == len(self._lines):
             return NEVER
         if now_us < self._host_due_us and 2 * self._held_bytes < self._limit_bytes:
             return self._host_due_us
         # Readings stop at the limit. Records of moves and reboots may take a quarter more.
         most_bytes = self._flash_bytes + self._flash_bytes // 4
-        while self._stored < len(self._lines) and self._spool.size_bytes < most_bytes:
-            self._flash_failed = not self._spool.append(self._lines[self._stored])
-            if self._flash_failed:
-                break
-            self._stored += 1
+        if self._spool.size_bytes >= most_bytes:
+            return NEVER
+        end, size_bytes = self._stored, 0
+        while end < len(self._lines) and size_bytes < _WRITE_BYTES:
+            size_bytes += len(self._lines[end])
+            end += 1
+        self._flash_failed = not self._spool.append(b"".join(self._lines[self._stored : end]))
+        if self._flash_failed:
+            return NEVER
+        self._stored = end
         self._forget_stored()
-        return NEVER
+        return NEVER if self._stored == len(self._lines) else now_us
+
+    def store_all(self) -> None:
+        while self.store(NEVER - 1) != NEVER:
+            pass
 
     def has_unwritten(self) -> bool:
         return self._resending is not None or super().has_unwritten()

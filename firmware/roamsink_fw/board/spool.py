@@ -40,9 +40,9 @@ class Spool:
         self._separator = b"\n"
         self._reading = (0, 0)
 
-    def append(self, line: bytes) -> bool:
+    def append(self, lines: bytes) -> bool:
         """False if the flash has no room, or fails."""
-        pages, data = self._pages, self._separator + line
+        pages, data = self._pages, self._separator + lines
         try:
             if not pages or pages[-1][1] + len(data) > _PAGE_BYTES:
                 status = os.statvfs(FOLDER)

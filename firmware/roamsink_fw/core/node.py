@@ -99,6 +99,10 @@ class Node:
             self._read_timers()
         return self._next_wake(now_us)
 
+    def has_layer_due(self, now_us: int) -> bool:
+        """Whether `on_timer` would run more than the MAC, and so might take long."""
+        return self._timer_us <= now_us
+
     def _read_timers(self) -> None:
         self._timer_us = NEVER
         for layer in self.timed:

@@ -42,6 +42,10 @@ class Driver:
         """Whether `sent` or `receive` has something new."""
         raise NotImplementedError
 
+    def can_spare_cpu(self) -> bool:
+        """Whether a write to flash, which stops interrupts too, could begin now and cost no frame."""
+        return True
+
     # How to wait, once `pending` has returned False.
 
     def quiet_us(self) -> int:

@@ -105,6 +105,9 @@ class SamplingRadio(Driver):
             return 0
         return min(quiet_us, self._driver.quiet_us())
 
+    def can_spare_cpu(self) -> bool:
+        return not self._on or self._driver.can_spare_cpu()
+
     def has_interrupted(self) -> bool:
         return self._driver.has_interrupted()
 
@@ -113,9 +116,6 @@ class SamplingRadio(Driver):
 
     def airtime_us(self, frame_bytes: int) -> int:
         return self._driver.airtime_us(frame_bytes)
-
-    def carrier(self) -> bool:
-        return self._on and self._driver.carrier()
 
     def busy(self) -> bool:
         self._sensed_at = ticks_us()

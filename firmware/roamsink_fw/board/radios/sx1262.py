@@ -261,6 +261,9 @@ class Sx1262(Driver):
         self._catch_up()
         return self._sent or bool(self._frames)
 
+    def can_spare_cpu(self) -> bool:
+        return not self.carrier() and not self._frames
+
     def quiet_us(self) -> int:
         if self._state == _SAMPLING:
             return 1000 * max(1, self._taken_for_ms() - _STUCK_MS)

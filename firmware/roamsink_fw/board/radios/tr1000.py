@@ -164,6 +164,10 @@ class Tr1000(Driver):
         self._catch_up()
         return bool(self._decoder.frames) or (self._bursts > 0 and self._has_sent())
 
+    def can_spare_cpu(self) -> bool:
+        self._catch_up()
+        return not self._decoder.missing_bits() and not self._decoder.frames
+
     def quiet_us(self) -> int:
         if self._bursts:
             # Bursts are counted in a queue of four, which must not overflow.

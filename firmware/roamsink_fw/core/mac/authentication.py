@@ -33,6 +33,7 @@ _TAG_BYTES = const(4)
 _TRAILER_BYTES = frames.CRC_BYTES + frames.KEYED_EXTRA_BYTES
 # Flash is written once in so many frames, and a reboot skips what is left of them.
 _COUNTERS_PER_SAVE = const(8192)
+_SAVE_AHEAD_FRAMES = const(64)
 _MAX_STRANGERS = const(16)
 _HELLO_SPREAD_SLOTS = const(64)
 
@@ -86,8 +87,7 @@ class Authenticator(Layer):
             return frame
         self._counter += 1
         if self._counter > self._saved_counter:
-            self._saved_counter = min(self._counter + _COUNTERS_PER_SAVE, LAST_COUNTER)
-            self.context.save({"counter": self._saved_counter})
+            self._save_counter()
         is_ack = frame[0] & frames.KIND_MASK == frames.ACK
         first = bytes([frame[0] | KEYED])
         frame = b"".join((first, frame[1 : -frames.CRC_BYTES], pack("<I", self._counter)))
@@ -95,6 +95,15 @@ class Authenticator(Layer):
         if not is_ack:
             self._asked = frame[-_TRAILER_BYTES:]
         return frame
+
+    def _save_counter(self) -> None:
+        self._saved_counter = min(self._counter + _COUNTERS_PER_SAVE, LAST_COUNTER)
+        self.context.save({"counter": self._saved_counter})
+
+    def save_ahead(self) -> None:
+        """Nobody is waiting now. A save that fell before an ACK would outlast the turnaround."""
+        if self._saved_counter < min(self._counter + _SAVE_AHEAD_FRAMES, LAST_COUNTER):
+            self._save_counter()
 
     def verify(self, frame: bytes) -> bytes:
         """The frame as it was before it was sealed; empty unless its tag is right."""

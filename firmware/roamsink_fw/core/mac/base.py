@@ -100,6 +100,8 @@ class Mac:
     def on_sent(self, now_us: int) -> None:
         if self.acking:
             self.acking = False
+            if self.authenticator is not None:
+                self.authenticator.save_ahead()
         else:
             self.on_transmitted(now_us)
 

@@ -45,6 +45,9 @@ class WiseMac(Csma):
         # A phase is rounded to a millisecond, and either board may be late for a collection.
         self._slack_us = 1000 + config.turnaround_us // 2
         self._transmitted_us = 0
+        # An exchange that began less than this before a sample could meet a neighbour's preamble.
+        exchange_us = config.prepare_us + context.timing.packet_us - config.wake_us // 2
+        self._reserved_us = exchange_us + self._contention_us + self._slack_us
         # Per neighbour: when we heard from it, and when it then meant to sample.
         self._phases: dict[int, tuple[int, int]] = {}
         # The preamble of the attempt that is being waited for; -1 if none is planned.
@@ -58,7 +61,7 @@ class WiseMac(Csma):
         """When to start the next attempt, and with how much preamble."""
         period_us, sample_us = self._period_us, self._sample_us
         if self.dst == frames.SINK:
-            return now_us, 0
+            return self._clear_of_own_sample(now_us), 0
         if self.dst in self._phases and self.attempts < TRUSTED_ATTEMPTS:
             heard_us, sample_at_us = self._phases[self.dst]
             doubt_us = self._slack_us + (now_us + period_us - heard_us) * DRIFT_PPM // 1_000_000
@@ -67,6 +70,13 @@ class WiseMac(Csma):
                 wait_us = (sample_at_us - lead_us - self._prepare_us - now_us) % period_us
                 return now_us + wait_us, lead_us + doubt_us + sample_us
         return now_us, period_us + period_us // 1000 + sample_us
+
+    def _clear_of_own_sample(self, now_us: int) -> int:
+        """The sink listens at any time, but frames for this mote can come only when it samples."""
+        wait_us = (self._sample_at_us + self._sample_us - now_us) % self._period_us
+        if wait_us < self._reserved_us + self._sample_us < self._period_us * 3 // 4:
+            return now_us + wait_us + self.context.rng.below(self._contention_us)
+        return now_us
 
     def attempt(self, now_us: int, preamble_us: int) -> None:
         preamble_us, self._preamble_us = self._preamble_us, -1

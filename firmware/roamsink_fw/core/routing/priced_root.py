@@ -6,6 +6,7 @@ from ..wire import frames
 from . import prices
 from .price_map import PriceMap
 from .root import Root
+from .site_costs import SiteCosts
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,12 +16,12 @@ if TYPE_CHECKING:
     from ..wire.fields import Frame
     from .root import CostsDone
 
-# Between sites, in packet times, so that the sink goes on answering its radio.
+# Between sites, in packet times, so that the sink gets to its serial port too.
 _PAUSE_PACKETS = const(4)
 
 
 class PricedRoot(Root):
-    """Its timer costs the next site while there is one to cost, and otherwise floods."""
+    """Its timer takes the next step while there are sites to cost, and otherwise floods."""
 
     def __init__(self, context: "Context", config: "SinkConfig", mac: "Mac") -> None:
         super().__init__(context, config, mac)
@@ -29,11 +30,7 @@ class PricedRoot(Root):
         self._stay_until_us = NEVER
         self._map = PriceMap(config)
         self._on_done: CostsDone | None = None
-        self._sites: list[int] = []
-        # Per site: the traffic that reaches it, and its cost.
-        self._found: dict[int, tuple[int, int]] = {}
-        self._weights: list[int] = []
-        self._readings: list[int] = []
+        self._costing: SiteCosts | None = None
 
     def flood_arrival(self, now_us: int) -> None:
         self._flooded_us = now_us
@@ -41,8 +38,8 @@ class PricedRoot(Root):
         self.announcer.flood_at(now_us, prices.FLOOD_COPIES, prices.TRICKLE_SKIP)
 
     def tell_epoch(self, now_us: int) -> None:
-        if self._sites:
-            self._sites, self.due_us = [], NEVER
+        if self._costing is not None:
+            self._costing, self.due_us = None, NEVER
         super().tell_epoch(now_us)
 
     def take_header(self, packet: "Frame") -> bytes:
@@ -54,27 +51,26 @@ class PricedRoot(Root):
         self._stay_until_us = until_us
         left_us = None if until_us == NEVER else until_us - now_us
         wait_us = prices.next_flood_us(self._refresh_us, left_us)
-        self._sites, self.due_us = [], NEVER if wait_us is None else now_us + wait_us
+        self._costing, self.due_us = None, NEVER if wait_us is None else now_us + wait_us
 
     def is_stale(self, now_us: int) -> bool:
         return prices.are_stale(self._refresh_us, now_us - self._flooded_us)
 
     def cost_sites(self, now_us: int, sites: "list[int]", on_done: "CostsDone") -> None:
-        self._sites, self._found, self._on_done = sites, {}, on_done
-        self._weights, self._readings = self._map.weights(), self._map.readings()
+        self._costing, self._on_done = SiteCosts(self._map, sites), on_done
         self.due_us = now_us + _PAUSE_PACKETS * self.context.timing.packet_us
 
     def on_timer(self, now_us: int) -> None:
-        if not self._sites:
+        costing = self._costing
+        if costing is None:
             self.arrive(now_us, self.state.site)
             self.on_stay(now_us, self._stay_until_us)
-            return
-        site = self._sites.pop()
-        self._found[site] = self._map.site_cost(site, self._weights, self._readings)
-        pause_us = _PAUSE_PACKETS * self.context.timing.packet_us
-        self.due_us = now_us + pause_us if self._sites else NEVER
-        if not self._sites and self._on_done is not None:
-            # A site that seems to serve fewer motes would seem cheap for that reason alone.
-            most = max(reached for reached, _ in self._found.values())
-            found = self._found.items()
-            self._on_done(now_us, {site: cost for site, (n, cost) in found if n == most > 0})
+        elif not costing.step():
+            # The runner looks at the radio first.
+            self.due_us = now_us
+        elif costing.sites:
+            self.due_us = now_us + _PAUSE_PACKETS * self.context.timing.packet_us
+        else:
+            self._costing, self.due_us = None, NEVER
+            if self._on_done is not None:
+                self._on_done(now_us, costing.costs())
