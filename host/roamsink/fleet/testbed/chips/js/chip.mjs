@@ -186,7 +186,11 @@ export class Chip {
 
   connectWatchdog(before) {
     const watchdog = this.rp2040.peripherals[WATCHDOG];
-    watchdog.onWatchdogTrigger = () => (this.wantsReset = true);
+    watchdog.onWatchdogTrigger = () => {
+      // Or it would ring again at the same instant, for ever.
+      watchdog.alarm.enable = false;
+      this.wantsReset = true;
+    };
     if (before) {
       const { reason, scratchData } = before.rp2040.peripherals[WATCHDOG];
       Object.assign(watchdog, { reason, scratchData });

@@ -104,7 +104,7 @@ export class Thumb {
             b = from === 15 ? (pc + 4) | 0 : r[from];
             if ((op & 0x300) === 0x300) {
               // BX, BLX
-              if ((b & NOT_MEMORY) !== 0) break running;
+              if ((b & NOT_MEMORY) !== 0 || low !== 0) break running;
               if (op & 0x80) r[14] = (pc + 2) | 1;
               pc = b & ~1;
               used += 2;
