@@ -74,7 +74,7 @@ class StateMachine:
     def run(self, until_s):
         core, pico = self.core, self.pico
         while self.due_s < until_s:
-            if self.dma:
+            if self.dma and (self.outputs or not core.rx_fifo.empty):
                 self.dma.serve(self)
             if core.waiting:
                 self.due_s = until_s

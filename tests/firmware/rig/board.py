@@ -1,6 +1,6 @@
 """A Pico as the firmware sees one: MicroPython's modules, a flash and a USB port.
 
-Each board imports its own copy of the firmware. `edits` maps a file's name to (old, new) text, so
+Each board imports its own copy of the firmware. `edits` maps a file's name to pairs of old and new text, so
 that a test can put a fault back.
 """
 
@@ -30,11 +30,11 @@ WRAP_US = 100_000_000
 
 
 @cache
-def _compiled(path, edit):
+def _compiled(path, edits):
     text = path.read_text()
-    if edit:
-        assert text.count(edit[0]) == 1, f"{path.name} no longer has {edit[0]!r} once"
-        text = text.replace(*edit)
+    for old, new in edits:
+        assert text.count(old) == 1, f"{path.name} no longer has {old!r} once"
+        text = text.replace(old, new)
     return compile(text, str(path), "exec"), len(text)
 
 
@@ -43,7 +43,7 @@ class Reset(BaseException):
 
 
 class Board:
-    def __init__(self, time, folder, radio_kind, seed, usb=True, edits=None, **radio_options):
+    def __init__(self, time, folder, radio_kind, seed, usb=True, edits=None):
         self.time, self.folder, self.usb, self._edits = time, folder, usb, edits or {}
         self.cpu = cpu = Cpu(time, self._boot, seed)
         self._rate = 1 + cpu.random.uniform(-30e-6, 30e-6)
@@ -53,7 +53,7 @@ class Board:
         self.from_host, self.to_host = bytearray(), bytearray()
         self.temperature_counts = 14_191
         self.registers = defaultdict(lambda: 0xFFFFFFFF)
-        self.radio = radio_kind(self, **radio_options)
+        self.radio = radio_kind(self)
         self.modules = self._micropython()
         self._builtins = vars(builtins) | {
             "__import__": self._import,
@@ -69,7 +69,7 @@ class Board:
             self.resets += isinstance(why, Reset)
 
     def _run(self, path, module):
-        code, size_bytes = _compiled(path, self._edits.get(path.name))
+        code, size_bytes = _compiled(path, self._edits.get(path.name, ()))
         self.cpu.work(size_bytes * LOAD_US_PER_BYTE)
         vars(module).update(__builtins__=self._builtins, __cpu__=self.cpu)
         exec(code, vars(module))

@@ -30,29 +30,33 @@ t_min_s = 100000
 
 
 class Line:
-    """`settings` are the scenario's. Only the sink has USB, unless `usb` is set."""
+    """`settings` are the scenario's. Only the sink has USB."""
 
-    def __init__(self, folder, radio, *settings, edits=None, usb=False, virtual_battery=False):
+    def __init__(self, folder, radio, *settings, edits=None, with_sink=True):
         folder.mkdir(exist_ok=True)
         (folder / "motes.csv").write_text("id,x,y\n1,10,0\n2,20,0\n")
         (folder / "sites.csv").write_text("id,x,y\n0,0,0\n")
         (folder / "line.toml").write_text(SCENARIO)
         scenario = load_scenario(folder / "line.toml", [f"radio.profile={radio}-pico", *settings])
         self.network, self.time = scenario.network, Timeline()
-        self._order = Deployment(scenario, "static", virtual_battery=virtual_battery)
+        # With one site RM never moves, whereas a static sink would stand between the motes.
+        self._order = Deployment(scenario, "rm", virtual_battery=False)
+        self.period_s = 1 / self.network.packets_per_s[0]
         # A fixed key, since a frame's bits decide how the TR1000's clock follows it.
         (folder / "fleet.key").write_text("roamsink-key-1 " + "5a" * 16 + "\n")
         self.boards = [
-            Board(self.time, path, RADIOS[radio], seed, usb or not seed, edits)
+            Board(self.time, path, RADIOS[radio], seed, not seed, edits)
             for seed, path in enumerate(export(self._order, folder, folder / "fleet.json"))
         ]
         self.sink, self.relay, self.leaf = self.boards
+        self.motes = self.boards[1:]
         for near, far in pairwise(self.boards):
             near.radio.link(far.radio)
             far.radio.link(near.radio)
         # The sink last, so that the motes hear its first flood.
         for start_us, board in zip((2_000_000, 0, 370_000), self.boards, strict=True):
-            self.time.at(start_us, board.cpu.start)
+            if with_sink or board is not self.sink:
+                self.time.at(start_us, board.cpu.start)
 
     def run(self, duration_s):
         end_us = self.time.now_us + round(duration_s * 1e6)
@@ -73,19 +77,16 @@ class Line:
         found = [(at, at + us, peek(frame)) for at, us, frame in board.radio.transmissions]
         return [each for each in found if each[2].kind == kind and each[0] >= after_s * 1e6]
 
-    def acked_first_try(self, after_s):
-        """The share of the packets that a mote had to send only once, and how many there were."""
-        tries = Counter(
-            (frame.src, frame.origin, frame.number)
-            for mote in (self.relay, self.leaf)
-            for _, _, frame in self.sent(mote, frames.DATA, after_s)
-        )
-        return sum(count == 1 for count in tries.values()) / len(tries), len(tries)
+    def acked_first_try(self, mote, after_s):
+        """The share of its packets that a mote had to send only once; 0 if it sent none."""
+        sent = self.sent(mote, frames.DATA, after_s)
+        tries = Counter((frame.origin, frame.number) for _, _, frame in sent)
+        return sum(count == 1 for count in tries.values()) / max(1, len(tries))
 
     def used_j(self):
         """By each mote so far, from the time in each state."""
         profile, used_uj = self.network.profile, []
-        for mote in (self.relay, self.leaf):
+        for mote in self.motes:
             asleep_us = mote.cpu.spent_us()[ASLEEP]
             rx_us, tx_us = mote.radio.receiving_and_sending_us()
             board_uj = (sum(mote.cpu.spent_us()) - asleep_us) * profile.awake_w
@@ -93,5 +94,12 @@ class Line:
             used_uj.append(board_uj + asleep_us * profile.sleep_w + radio_uj)
         return np.array(used_uj) / 1e6
 
-    def emulated_j(self, until_s):
-        return Emulation(self.network, self._order.mission, 1).run(until_s).used_j
+    def emulated_j(self, times_s):
+        """The same in the emulator, by each of those times."""
+        emulation, used_j = Emulation(self.network, self._order.mission, 1), []
+        for time_s in times_s:
+            emulation.advance(time_s)
+            for mote in emulation.addresses:
+                emulation.hardware[mote].radio.settle()
+            used_j.append([emulation.hardware[mote].battery.used_j for mote in emulation.addresses])
+        return np.array(used_j)

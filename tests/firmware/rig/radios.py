@@ -62,6 +62,7 @@ class Tr1000(Pico):
     def __init__(self, board):
         self._board = board
         self._speakers = []
+        self._steady_until_s = 0.0
         self.transmissions = []
         self.wire_up()
         self.modules = self.micropython()
@@ -95,20 +96,20 @@ class Tr1000(Pico):
             return True
         return False
 
-    def _level(self, name, time_s):
-        waveform = self.waveforms.get(TR1000[name], ())
-        at = bisect_right(waveform, (time_s, inf))
-        return waveform[at - 1][1] if at else 0
-
     def present_input(self, time_s):
+        if time_s < self._steady_until_s:
+            return
         # It takes 200 us to begin receiving.
-        since_s = time_s - 200e-6
-        heard = (
-            any(each._level("TXMOD", time_s) for each in self._speakers)
-            and self._level("CNTRL0", since_s)
-            and self._level("CNTRL1", since_s)
-        )
-        self._rxdata.set_input_value(bool(heard))
+        inputs = [(self, "CNTRL0", 200e-6), (self, "CNTRL1", 200e-6)]
+        inputs += [(each, "TXMOD", 0) for each in self._speakers]
+        levels, self._steady_until_s = [], self.now_s
+        for radio, name, delay_s in inputs:
+            waveform = radio.waveforms.get(TR1000[name], ())
+            at = bisect_right(waveform, (time_s - delay_s, inf))
+            levels.append(at and waveform[at - 1][1])
+            if at < len(waveform):
+                self._steady_until_s = min(self._steady_until_s, waveform[at][0] + delay_s)
+        self._rxdata.set_input_value(all(levels[:2]) and any(levels[2:]))
 
     def new_dma(self):
         return _WatchedDma(self)

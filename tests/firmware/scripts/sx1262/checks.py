@@ -2,8 +2,11 @@
 
 import sys
 
-from chip import ASLEEP, RX, TICKS_PERIOD, chip
+from bench import Time, chip, time
+from chip import ASLEEP, RX
+from timeline import TICKS_PERIOD
 
+from roamsink_fw.board.clock import Clock
 from roamsink_fw.board.radios.sampling import SamplingRadio
 from roamsink_fw.board.radios.sx1262 import open_radio
 
@@ -12,11 +15,15 @@ DATA = bytes(range(100, 156))
 HOUR_US = 3_600_000_000
 
 
+class Config:
+    sample_us, sample_charge_us, prepare_us, turnaround_us = 11_000, 6000, 0, 60_000
+
+
 def poll(radio, duration_us):
     """The frames received, and the milliseconds at which the air seemed busy."""
     frames, busy_ms = [], []
     for elapsed_ms in range(1, duration_us // 1000 + 1):
-        chip.run(1000)
+        time.run(1000)
         while radio.pending():
             frames.append(radio.receive())
         if radio.busy():
@@ -28,10 +35,11 @@ def send(radio, frame):
     """Whether the frame went on the air."""
     before = len(chip.transmissions)
     radio.send(frame)
+    time.run(200)
     if len(chip.transmissions) > before:
-        chip.run(radio.airtime_us(len(frame)) - 1000)
+        time.run(radio.airtime_us(len(frame)) - 1000)
         assert not radio.pending() and not radio.sent()
-        chip.run(2000)
+        time.run(2000)
     assert radio.pending() and radio.sent() and not radio.sent()
     assert chip.mode == RX
     return len(chip.transmissions) > before
@@ -39,7 +47,7 @@ def send(radio, frame):
 
 def poll_quietly(radio, duration_ms):
     for _ in range(duration_ms):
-        chip.run(1000)
+        time.run(1000)
         assert not radio.pending()
     return chip.mode
 
@@ -69,15 +77,17 @@ def check_frames_go_out_and_take_the_stated_airtime():
 
 def check_frames_come_in_and_the_air_is_busy_meanwhile():
     radio = open_radio({})
+    time.run(6000)
     for frame in [ACK, DATA, bytes(range(100))] * 3:
         chip.hear(frame)
         frames, busy_ms = poll(radio, 200_000)
         assert frames == [frame] and type(frames[0]) is bytes
-        assert busy_ms == list(range(5, radio.airtime_us(len(frame)) // 1000 + 1)), busy_ms
+        assert busy_ms == list(range(6, radio.airtime_us(len(frame)) // 1000 + 1)), busy_ms
 
 
 def check_faults_deliver_nothing_and_free_the_air():
     radio = open_radio({})
+    time.run(6000)
     for fault, last_busy_ms in ("preamble", 32), ("header", 21), ("crc", 108):
         chip.hear(DATA, fault)
         frames, busy_ms = poll(radio, 200_000)
@@ -88,47 +98,50 @@ def check_faults_deliver_nothing_and_free_the_air():
 
 def check_a_frame_is_kept_while_the_cpu_is_away():
     radio = open_radio({})
+    time.run(6000)
     chip.hear(ACK, "header")
-    chip.run(100_000)
+    time.run(100_000)
     chip.hear(DATA)
-    chip.run(500_000)
+    time.run(500_000)
     radio.send(ACK)
-    chip.run(50_000)
+    time.run(50_000)
     assert radio.sent()
     assert radio.receive() == DATA and radio.receive() is None
 
 
-def check_turning_round_does_not_wait_for_the_oscillator():
+def check_turning_round_waits_for_neither_the_oscillator_nor_the_main_loop():
     radio = open_radio({})
-    asked_us = chip.now_us
+    time.run(6000)
+    asked_us = time.now_us
     radio.send(DATA)
+    time.run(1000)
     start_us, airtime_us, _ = chip.transmissions[-1]
     assert start_us - asked_us < 1000
-    chip.run(start_us + airtime_us - chip.now_us)
+    time.run(start_us + airtime_us + 500 - time.now_us)
+    assert chip.mode == RX and chip.searching_us is not None
     assert radio.sent()
-    assert chip.busy_until_us - start_us - airtime_us < 1000
 
 
 def check_a_stuck_chip_is_reset():
     radio = open_radio({})
     radio.send(DATA)
     chip.reset()
-    chip.run(500_000)
+    time.run(500_000)
     assert not radio.sent()
-    chip.run(200_000)
+    time.run(200_000)
     assert radio.sent() and chip.resets == 2
     assert send(radio, ACK)
 
 
 def check_no_hour_holds_more_than_one_percent():
     radio = open_radio({})
-    end_us = chip.now_us + 4 * HOUR_US
+    end_us = time.now_us + 4 * HOUR_US
     discarded = 0
     # An idle start, so that a burst straddles the first hour's end.
-    chip.run(HOUR_US - 20_000_000)
-    while chip.now_us < end_us:
+    time.run(HOUR_US - 20_000_000)
+    while time.now_us < end_us:
         discarded += not send(radio, DATA if not radio.busy() else ACK)
-        chip.run(777_000)
+        time.run(777_000)
     sent = chip.transmissions
     fullest_us = first = total_us = 0
     for start_us, airtime_us, _ in sent:
@@ -152,31 +165,57 @@ def check_acks_have_a_reserve_and_the_budget_returns():
         while send(radio, ACK):
             acks += 1
         assert acks * radio.airtime_us(len(ACK)) > 10_600_000
-        chip.run(pause_us)
+        time.run(pause_us)
 
 
 def check_a_dozing_radio_samples_wakes_for_a_preamble_and_sends_one():
-    radio = SamplingRadio(open_radio({"wake_us": 1_000_000}), 15_000, 60_000)
+    clock = Clock(Time().ticks_us)
+    radio = SamplingRadio(open_radio({"wake_us": 1_000_000}), clock, Config)
     radio.doze(1_000_000, 300_000)
-    awake_ms = 0
+    awake_at_ms = []
     for _ in range(10_000):
-        chip.run(1000)
+        time.run(1000)
         assert not radio.pending()
-        awake_ms += chip.mode != ASLEEP
-    assert 90 <= awake_ms <= 170, awake_ms
-    assert 150 <= radio.listened_us() // 1000 <= 180
+        if chip.mode != ASLEEP:
+            awake_at_ms.append(clock.now_us() // 1000 % 1000)
+    assert min(awake_at_ms) in (300, 301) and max(awake_at_ms) in (310, 311), awake_at_ms
+    assert 60 <= radio.listened_us() // 1000 <= 62
 
-    while chip.mode != RX:
-        chip.run(1000)
-        radio.pending()
-    chip.hear(DATA)
-    assert poll(radio, 1_400_000)[0] == [DATA]
+    chip.hear(DATA, None, 1000)
+    frames = []
+    for _ in range(1200):
+        time.run(1000)
+        if radio.pending():
+            frames.append(radio.receive())
+    assert frames == [DATA] and chip.mode == ASLEEP
 
     radio.send_long(DATA, 500_000)
+    time.run(1000)
     assert 0 <= chip.transmissions[-1][1] - radio.airtime_us(len(DATA)) - 500_000 < 1024
-    chip.run(700_000)
+    time.run(750_000)
     assert radio.sent() and chip.mode == RX
     assert poll_quietly(radio, 100) == RX and poll_quietly(radio, 50) == ASLEEP
+
+
+def check_a_sample_that_finds_no_preamble_after_all_is_soon_over():
+    radio = open_radio({"wake_us": 2_000_000})
+    radio.sleep()
+    radio.sample()
+    # Too little of it is left to lock on to.
+    chip.hear(DATA, None, 12)
+    assert radio.busy()
+    assert poll(radio, 100_000)[1][-1] < 30
+    radio.sleep()
+    assert chip.mode == ASLEEP and chip.registers[0x0902] == 0
+
+
+def check_a_chip_that_never_ends_its_sample_is_reset():
+    radio = open_radio({"wake_us": 2_000_000})
+    radio.sleep()
+    radio.sample()
+    chip.reset()
+    assert not radio.busy() and chip.resets == 2
+    assert send(radio, ACK)
 
 
 def check_bad_options_are_named():
