@@ -54,7 +54,7 @@ def _news(network: Network, start: int) -> list[tuple[int, bytes]]:
     for site in range(len(field.sites)):
         facts += [(mote, codes[mote] | 1, site) for mote in field.around[site]]
     rng.shuffle(facts)
-    return [(addresses[mote], pack(frames.NEWS_BODY, code, fact)) for mote, code, fact in facts]
+    return [(addresses[mote], pack(prices.HEADER, code, fact)) for mote, code, fact in facts]
 
 
 class Neighbour:

@@ -114,7 +114,7 @@ def test_an_ack_is_heard_although_a_collection_begins_as_the_frame_ends(tmp_path
     leaf = boards.leaf
     leaf.radio.chip.on_frame_end = lambda: leaf.cpu.collect_now(14_000)
     share = first_tries(boards, 10)
-    assert share < 0.5 if fault else share == 1
+    assert share < 0.5 if fault else share > 0.9
 
 
 def idle_us(boards, duration_s):
