@@ -58,16 +58,19 @@ class Forwarder(Layer):
         self.ready_us = self._hold_us
 
     def on_frame(self, now_us: int, frame: "Frame") -> int:
-        kind, origin, number, hops = frame.kind, frame.origin, frame.number, frame.hops
+        # In pairs, since MicroPython would allocate a tuple for four.
+        kind, origin = frame.kind, frame.origin
+        number, hops = frame.number, frame.hops
         # The hops tell a retransmission from a packet that a move has sent back this way.
         key = (origin << 12 | hops << 4 | kind) << 32 | number
-        if key in self._recent.keys:
+        tag = (37 * origin + (number & 0xFF)) & 0xFF
+        if self._recent.has(key, tag):
             return frames.ACCEPTED
         if not self._routing.admits(now_us, frame):
             return frames.STALE
         if len(self.queue) >= self._relay_limit:
             return frames.FULL
-        self._recent.add(key)
+        self._recent.add(key, tag)
         if hops + 1 >= self._config.hop_limit:
             self._drop(now_us, "hop_limit", kind, origin, number)
             return frames.ACCEPTED
