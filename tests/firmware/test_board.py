@@ -1,11 +1,8 @@
 """The board's parts, with stand-ins for the hardware."""
 
-import importlib
 import json
 import os
 import random
-import sys
-from collections import defaultdict
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -19,9 +16,12 @@ from roamsink_fw.board.backlog import Backlog
 from roamsink_fw.board.clock import TICKS_MASK, Clock
 from roamsink_fw.board.console import Console
 from roamsink_fw.core import trace
-from roamsink_fw.core.mac import authentication
 
 from ..micropython import ROOT
+from .rig.board import Board
+from .rig.cpu import ASLEEP, run_for
+from .rig.radios import Sx1262
+from .scripts.sx1262.timeline import Timeline
 
 
 def test_the_clock_grows_steadily_across_many_wraps():
@@ -82,164 +82,78 @@ def test_logging_to_a_host_that_has_stopped_reading_drops_whole_old_records(pipe
     assert len(numbers) < 3000
 
 
-class FakePico:
-    """Enough of a Pico for the real main loop. Time passes only while the loop sleeps."""
-
-    def __init__(self, run_s):
-        self.now_us = self.fed_us = self.hungriest_us = self.resets = 0
-        self.run_s = run_s
-        self.frames = []
-        self.sending = False
-        self.adc = 14_191
-        self.registers = defaultdict(lambda: 0xFFFFFFFF)
-        adc = type("ADC", (), {"CORE_TEMP": 4, "__init__": lambda *_: None})
-        adc.read_u16 = lambda _: self.adc
-        self.usb_power, self.light_sleeps, self.pins = False, 0, []
-        pin = type("Pin", (), {"IN": 0, "__init__": lambda _, name, mode: self.pins.append(name)})
-        pin.value = lambda _: self.usb_power
-        self.modules = {
-            "machine": SimpleNamespace(
-                ADC=adc,
-                WDT=lambda timeout: self,
-                unique_id=lambda: b"12345678",
-                mem32=self.registers,
-                reset=self.reset,
-                Pin=pin,
-                lightsleep=self.lightsleep,
-            ),
-            "utime": SimpleNamespace(
-                ticks_us=lambda: self.now_us - 20_000_000 & TICKS_MASK,
-                ticks_diff=lambda a, b: (a - b + 2**29 & TICKS_MASK) - 2**29,
-                sleep_ms=self.sleep_ms,
-                sleep=lambda _: None,
-                sleep_us=lambda _: None,
-            ),
-            "roamsink_fw.board.radios.tr1000": SimpleNamespace(open_radio=lambda options: self),
-        }
-
-    def sleep_ms(self, duration_ms):
-        self.now_us += 50_000 * duration_ms
-        self.hungriest_us = max(self.hungriest_us, self.now_us - self.fed_us)
-        if self.now_us > self.run_s * 1e6:
-            raise KeyboardInterrupt
-
-    def lightsleep(self, duration_ms):
-        self.light_sleeps += 1
-        self.sleep_ms(1)
-
-    def feed(self):
-        self.fed_us = self.now_us
-
-    def reset(self):
-        self.resets += 1
-
-    def airtime_us(self, size):
-        return 3000 * size
-
-    def busy(self):
-        return False
-
-    carrier = busy
-
-    def sleep(self):
-        pass
-
-    listen = sleep
-
-    def send(self, frame, preamble_us=0):
-        self.frames.append((self.now_us, authentication.peek(frame)))
-        self.sending = True
-
-    send_long = send
-
-    def sent(self):
-        was, self.sending = self.sending, False
-        return was
-
-    def receive(self):
-        return None
-
-    def pending(self):
-        return self.sending
-
-    def asleep_us(self):
-        return 0
-
-
 @pytest.fixture
-def boot(tmp_path, monkeypatch, pipes):
-    """Runs what `flash` would put on mote 1, on a FakePico, and returns its records."""
+def boot(tmp_path):
+    """Powers on a board with what `flash` would put on mote 1."""
 
-    def run(pico, *overrides, **options):
-        export(
-            Deployment(load_scenario("testbed", overrides), **options),
-            tmp_path,
-            tmp_path / "f.json",
-        )
-        monkeypatch.chdir(tmp_path / "mote-1")
-        monkeypatch.syspath_prepend(tmp_path / "mote-1")
-        with monkeypatch.context() as patch:
-            for name in ("app", "radios.sampling", "loop", "pace", "sensor", "platforms.pico"):
-                patch.delitem(sys.modules, f"roamsink_fw.board.{name}", raising=False)
-            for name, module in pico.modules.items():
-                patch.setitem(sys.modules, name, module)
-            patch.setattr(sys, "stdin", SimpleNamespace(buffer=pipes[0]))
-            patch.setattr(sys, "stdout", SimpleNamespace(buffer=pipes[1], write=len))
-            patch.setattr(sys, "print_exception", lambda error: None, raising=False)
-            patch.setattr(sys.implementation, "_machine", "Pico with RP2040", raising=False)
-            try:
-                importlib.import_module("roamsink_fw.board.app").main()
-            except KeyboardInterrupt:
-                pico.interrupted = True
-        pipes[1].write(b"\n")
-        return [record for record in map(parse, pipes[2].read(1 << 20).splitlines()) if record]
+    def power_on(*overrides, usb=True, **options):
+        settings = ["radio.profile=sx1262-pico", "radio.options={duty_cycle_percent=100}"]
+        order = Deployment(load_scenario("testbed", [*settings, *overrides]), **options)
+        export(order, tmp_path, tmp_path / "f.json")
+        board = Board(Timeline(), tmp_path / "mote-1", Sx1262, 1, usb)
+        board.time.at(0, board.cpu.start)
+        return board
 
-    return run
+    return power_on
+
+
+def run(board, duration_s):
+    """Returns the board's records so far."""
+    run_for(board.time, duration_s)
+    return board.records()
 
 
 def test_a_mote_keeps_time_across_tick_wraps_feeds_the_watchdog_and_stops_it_for_flash(boot):
-    pico = FakePico(run_s=2560)
-    made_ms = [record.uptime_ms for record in boot(pico) if record.kind == "made"]
+    board = boot()
+    made_ms = [record.uptime_ms for record in run(board, 2600) if record.kind == "made"][:40]
     assert [round((ms - made_ms[0]) / 1000) for ms in made_ms] == [64 * n for n in range(40)]
-    assert pico.hungriest_us < 2_000_000
-    assert (pico.interrupted, pico.resets, pico.registers[0x40058000]) == (True, 0, 0xBFFFFFFF)
+    assert board.longest_unfed_us < 5_000_000
+    board.type(b"\x03")
+    run(board, 20)
+    assert (board.errors, board.resets, board.registers[0x40058000]) == ([], 0, 0xBFFFFFFF)
 
 
 def test_a_crash_resets_the_board(boot):
-    pico = FakePico(run_s=100)
-    pico.receive = lambda: 1 / 0
-    boot(pico)
-    assert pico.resets == 1
+    board = boot()
+    run(board, 5)
+    board.modules["roamsink_fw.board.radios.sx1262"].Sx1262.receive = lambda _: 1 / 0
+    run(board, 100)
+    assert board.resets == 1 and isinstance(board.errors[0], ZeroDivisionError)
 
 
 def test_an_empty_virtual_battery_silences_a_mote_even_after_a_reboot(boot):
-    # An orphan's beacon costs 1.5 mJ, so the second one is its last.
-    pico, again, real = (FakePico(run_s=1500) for _ in range(3))
-    assert boot(pico, "motes.energy_j=0.002")[-1].kind == "empty"
-    assert boot(again, "motes.energy_j=0.002")[-1].kind == "empty"
-    assert boot(real, "motes.energy_j=0.002", virtual_battery=False)[-1].kind != "empty"
-    assert (len(pico.frames), len(again.frames), len(real.frames) > 2) == (2, 0, True)
+    # An orphan's beacon costs 18 mJ, so the second one is its last.
+    frames = []
+    for virtual_battery in (True, True, False):
+        board = boot("motes.energy_j=0.03", virtual_battery=virtual_battery)
+        assert (run(board, 1500)[-1].kind == "empty") == virtual_battery
+        frames.append(len(board.radio.transmissions))
+    assert frames[:2] == [2, 0] and frames[2] > 2
 
 
-def test_a_mote_on_a_real_battery_stays_awake_while_usb_has_power(boot):
-    plugged, unplugged = FakePico(run_s=60), FakePico(run_s=60)
-    plugged.usb_power = True
-    for pico in (plugged, unplugged):
-        boot(pico, "radio.ledger=physical", "radio.wake_s=1", virtual_battery=False)
-    assert plugged.pins == [24]
-    assert plugged.light_sleeps == 0 and unplugged.light_sleeps > 100
+@pytest.mark.parametrize("usb", [True, False])
+def test_a_mote_on_a_real_battery_stays_awake_while_usb_has_power(boot, usb):
+    board = boot("radio.ledger=physical", "radio.wake_s=1", usb=usb, virtual_battery=False)
+    run(board, 30)
+    asleep_s = board.cpu.spent_us()[ASLEEP] / 1e6
+    assert asleep_s == 0 if usb else asleep_s > 25
+
+
+def test_records_made_on_a_battery_are_written_once_the_cable_is_in(boot):
+    board = boot("radio.ledger=physical", "radio.wake_s=1", usb=False, virtual_battery=False)
+    assert run(board, 70) == []
+    board.usb = True
+    assert [record.kind for record in run(board, 2)][:2] == ["boot", "made"]
 
 
 @pytest.mark.parametrize(("adc", "text"), [(14_021, b"27.0"), (14_191, b"22.1"), (14_960, b"-0.4")])
-def test_the_default_reading_is_the_chips_temperature(monkeypatch, adc, text):
-    pico = FakePico(0)
-    pico.adc = adc
-    monkeypatch.setitem(sys.modules, "machine", pico.modules["machine"])
-    monkeypatch.delitem(sys.modules, "roamsink_fw.board.sensor", raising=False)
-    monkeypatch.delitem(sys.modules, "roamsink_fw.board.platforms.pico", raising=False)
-    sensor = importlib.import_module("roamsink_fw.board.sensor")
+def test_the_default_reading_is_the_chips_temperature(boot, adc, text):
+    board = boot()
+    board.temperature_counts = adc
+    run(board, 5)
+    sensor = board.modules["roamsink_fw.board.sensor"]
     assert float(sensor.open_sensor(False)()) == pytest.approx(float(text), abs=0.11)
-    monkeypatch.setitem(sys.modules, "sensor", SimpleNamespace(read=lambda: 1 / 0))
+    board.modules["sensor"] = SimpleNamespace(read=lambda: 1 / 0)
     assert sensor.open_sensor(True)().startswith(b"error: ZeroDivision")
 
 

@@ -59,9 +59,9 @@ def first_tries(line, periods):
     ("radio", "spreading_factor", "wake_s", "period_s", "periods"),
     [
         ("sx1262", 7, 0, 20, 25),
-        ("sx1262", 7, 1, 20, 25),
-        ("sx1262", 9, 2, 60, 20),
-        ("sx1262", 12, 2, 300, 20),
+        ("sx1262", 7, 2, 30, 20),
+        ("sx1262", 9, 4, 60, 20),
+        ("sx1262", 12, 8, 300, 20),
     ],
 )
 def test_frames_are_acknowledged_at_once_and_cost_what_the_emulator_says(
@@ -73,7 +73,8 @@ def test_frames_are_acknowledged_at_once_and_cost_what_the_emulator_says(
         boards.run(period_s)
         used_j.append(boards.used_j())
     assert min(boards.acked_first_try(mote, start_s) for mote in boards.motes) >= 0.95
-    assert len(boards.records(boards.sink, "got")) >= 2 * (boards.time.now_us / 1e6 // period_s - 1)
+    got = sum(record.kind == "got" for record in boards.sink.records())
+    assert got >= 2 * (boards.time.now_us / 1e6 // period_s - 1)
     # Medians, because beacons fall at other times in the emulator.
     emulated_j = boards.emulated_j(start_s + period_s * np.arange(periods + 1))
     at_pins_j, ledger_j = (
@@ -93,18 +94,20 @@ def test_tr1000_motes_that_sleep_meet(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("fault", "spreading_factor", "period_s"),
+    ("fault", "spreading_factor", "wake_s", "period_s"),
     [
-        (PHASE_COUNTED_FROM_THE_CALL, 9, 60),
-        (NO_TIME_TO_WAKE_AND_SENSE, 12, 300),
-        (SAMPLE_TIMED_FROM_WAKING, 9, 60),
+        (PHASE_COUNTED_FROM_THE_CALL, 7, 2, 30),
+        (NO_TIME_TO_WAKE_AND_SENSE, 12, 8, 300),
+        (SAMPLE_TIMED_FROM_WAKING, 9, 4, 60),
     ],
     ids=["phase", "late-preamble", "blind-sample"],
 )
 def test_sleeping_motes_miss_each_other_with_a_fault_put_back(
-    tmp_path, fault, spreading_factor, period_s
+    tmp_path, fault, spreading_factor, wake_s, period_s
 ):
-    boards = line(tmp_path, "sx1262", 2, period_s, spreading_factor=spreading_factor, edits=fault)
+    boards = line(
+        tmp_path, "sx1262", wake_s, period_s, spreading_factor=spreading_factor, edits=fault
+    )
     assert first_tries(settled(boards), 20) < 0.9
 
 

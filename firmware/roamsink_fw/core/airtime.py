@@ -44,7 +44,7 @@ def tr1000_airtime_us(frame_bytes: int, bit_rate_bps: int = TR1000_BIT_RATE_BPS)
 
 
 def tr1000_sample_us(bit_rate_bps: int) -> int:
-    """Four symbols make a carrier. A byte more may not have reached Python, and the start is lost."""
+    """Four symbols make a carrier. The first bits are lost, and the last reach Python late."""
     return max(36_000_000 // bit_rate_bps, 2000)
 
 

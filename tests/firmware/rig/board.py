@@ -1,7 +1,7 @@
 """A Pico as the firmware sees one: MicroPython's modules, a flash and a USB port.
 
-Each board imports its own copy of the firmware. `edits` maps a file's name to pairs of old and new text, so
-that a test can put a fault back.
+Each board imports its own copy of the firmware. `edits` maps a file's name to pairs of old and new
+text, so that a test can put a fault back.
 """
 
 import builtins
@@ -11,6 +11,8 @@ from collections import defaultdict
 from functools import cache
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
+
+from roamsink.traces.records import parse
 
 from ...micropython import ROOT
 from ..scripts.sx1262.timeline import TICKS_PERIOD, ticks_add, ticks_diff
@@ -193,6 +195,9 @@ class Board:
             print_exception=self.errors.append,
         )
         return modules
+
+    def records(self):
+        return [record for record in map(parse, bytes(self.to_host).splitlines()) if record]
 
     def type(self, data):
         self.from_host += data

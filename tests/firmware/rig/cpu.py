@@ -7,7 +7,7 @@ touches hardware. The times were measured on MicroPython 1.28 in an instruction-
 import random
 import sys
 
-from greenlet import GreenletExit, getcurrent, greenlet
+from greenlet import getcurrent, greenlet
 
 LINE_US = 14
 # The collector runs once in so many lines, and holds up all but hard interrupt handlers.
@@ -42,12 +42,6 @@ class Cpu:
 
     def start(self):
         self._resume()
-
-    def stop(self, error=GreenletExit):
-        """Raise that in the program, as Ctrl-C would."""
-        self._wait += 1
-        self._task.parent = getcurrent()
-        self._task.throw(error)
 
     def _resume(self):
         self._task.parent = getcurrent()
@@ -119,16 +113,18 @@ class Cpu:
         self.work(LIGHT_SLEEP_US if state == ASLEEP else 30)
 
 
-class Tracing:
-    """While this is entered, each line of a module that has a `__cpu__` is charged to that."""
+def _on_call(frame, event, argument):
+    cpu = frame.f_globals.get("__cpu__")
+    return cpu and cpu.count_lines
 
-    def __enter__(self):
-        def on_call(frame, event, argument):
-            cpu = frame.f_globals.get("__cpu__")
-            return cpu and cpu.count_lines
 
-        self._before = sys.gettrace()
-        sys.settrace(on_call)
-
-    def __exit__(self, *error):
-        sys.settrace(self._before)
+def run_for(time, duration_s):
+    """Let time pass. Each line of a module that has a `__cpu__` is charged to that."""
+    duration_us, before = round(duration_s * 1e6), sys.gettrace()
+    # No board may run past this.
+    time.at(time.now_us + duration_us, lambda: None)
+    sys.settrace(_on_call)
+    try:
+        time.run(duration_us)
+    finally:
+        sys.settrace(before)

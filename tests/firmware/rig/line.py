@@ -7,14 +7,13 @@ import numpy as np
 
 from roamsink.fleet.flashing import Deployment, export
 from roamsink.scenario import load_scenario
-from roamsink.traces.records import parse
 from roamsink_fw.core.mac.authentication import peek
 from roamsink_fw.core.wire import frames
 from roamsink_sim.emulator import Emulation
 
 from ..scripts.sx1262.timeline import Timeline
 from .board import Board
-from .cpu import ASLEEP, Tracing
+from .cpu import ASLEEP, run_for
 from .radios import Sx1262, Tr1000
 
 RADIOS = {"sx1262": Sx1262, "tr1000": Tr1000}
@@ -59,18 +58,10 @@ class Line:
                 self.time.at(start_us, board.cpu.start)
 
     def run(self, duration_s):
-        end_us = self.time.now_us + round(duration_s * 1e6)
-        # No board may run past this.
-        self.time.at(end_us, lambda: None)
-        with Tracing():
-            self.time.run(end_us - self.time.now_us)
+        run_for(self.time, duration_s)
         for board in self.boards:
             if board.errors:
                 raise board.errors.pop()
-
-    def records(self, board, kind):
-        records = map(parse, bytes(board.to_host).splitlines())
-        return [record for record in records if record and record.kind == kind]
 
     def sent(self, board, kind, after_s=0):
         """(start, end, fields) of each frame of that kind."""

@@ -1,6 +1,7 @@
 """The two radios, wired to a board's pins. Each lists what it sent, as (start, airtime, frame)."""
 
 from bisect import bisect_right
+from itertools import pairwise
 from math import ceil, inf
 from types import SimpleNamespace
 
@@ -119,7 +120,7 @@ class Tr1000(Pico):
 
     def _high_us(self, name):
         waveform = [*self.waveform(name), (self.now_s, 0)]
-        return 1e6 * sum(b[0] - a[0] for a, b in zip(waveform, waveform[1:], strict=False) if a[1])
+        return 1e6 * sum(b[0] - a[0] for a, b in pairwise(waveform) if a[1])
 
     def receiving_and_sending_us(self):
         self.machines[0].run(self.now_s)

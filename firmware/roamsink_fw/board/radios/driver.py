@@ -43,7 +43,7 @@ class Driver:
         raise NotImplementedError
 
     def can_spare_cpu(self) -> bool:
-        """Whether a write to flash, which stops interrupts too, could begin now and cost no frame."""
+        """Whether a write to flash, which stops interrupts too, would cost no frame now."""
         return True
 
     # How to wait, once `pending` has returned False.

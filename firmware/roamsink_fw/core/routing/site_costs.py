@@ -3,7 +3,7 @@
 A site's cost is the sum, over motes, of their traffic times their cheapest path to it. That equals
 the sum of price times power, which is how fast a stay there would use up what is scarce.
 
-A Pico takes a quarter of a second to cost one site for 400 motes, and its radio cannot wait so long.
+A Pico takes a quarter of a second to cost one site for 400 motes, and its radio cannot wait.
 """
 
 from heapq import heappop, heappush
@@ -78,6 +78,6 @@ class SiteCosts:
                 heappush(self._heap, (cost + self._weights[mote], mote))
 
     def costs(self) -> "dict[int, int]":
-        """A site that seems to serve fewer motes would seem cheap for that alone, and is left out."""
+        """Without the sites that seem to serve fewer motes: that alone makes them seem cheap."""
         most = max([reached for reached, _ in self.found.values()])
         return {site: cost for site, (reached, cost) in self.found.items() if reached == most > 0}

@@ -60,7 +60,7 @@ class Chip:
         self.command = None
         self.on_dio1 = self.on_frame_end = lambda: None
         self.mode, self.since_us = ASLEEP, time.now_us
-        self.spent_us = {mode: 0 for mode in (ASLEEP, STDBY_RC, STDBY_XOSC, RX, TX)}
+        self.spent_us = dict.fromkeys((ASLEEP, STDBY_RC, STDBY_XOSC, RX, TX), 0)
         self.activity = 0
         self.reset()
 
