@@ -204,6 +204,8 @@ def test_carrier_sense_follows_a_frame_even_if_its_start_was_missed(missed_bits)
             if missed_bits + 48 <= into_bits <= frame_bits:
                 assert pico.radio.busy(), into_bits
             elif not missed_bits <= into_bits <= frame_bits + 20:
+                # It is busy until the frame has been taken, since that may need an ACK.
+                pico.radio.receive()
                 assert not pico.radio.busy(), into_bits
 
 

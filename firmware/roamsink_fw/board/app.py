@@ -68,6 +68,8 @@ def _run_sink(values: "dict[str, Any]", driver: "Driver", pace: Pace, watchdog: 
     console = Console(sys.stdin.buffer, sys.stdout.buffer, backlog)
     loop = Loop(driver, pace, console, watchdog.feed)
     config = SinkConfig(values)
+    # The config has its own copy, and a large field's takes kilobytes.
+    del values["sites"], values["plan"]
     module, _, name = config.policy.rpartition(":")
     kind = getattr(__import__(module), name) if module else BY_NAME[name]
     policy = kind(config, _new_rng())

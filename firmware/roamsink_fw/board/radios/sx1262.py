@@ -198,7 +198,8 @@ class Sx1262(Driver):
     def busy(self) -> bool:
         while self.carrier() and self._state == _SAMPLING:
             sleep_ms(max(1, self._taken_for_ms() - _STUCK_MS))
-        if self._taken_ms or self._duty_cycle.left_ms() < self._needed_ms:
+        # A frame that has only now ended may need its ACK.
+        if self._taken_ms or self._frames or self._duty_cycle.left_ms() < self._needed_ms:
             return True
         if self._state == _STANDING_BY:
             # CAD has stopped the oscillator. Let it start while the frame is being made.

@@ -95,7 +95,8 @@ class Tr1000(Driver):
         if self._doubts == 1:
             sleep_us(max(0, self._next_look_us()))
         self._catch_up()
-        return self._decoder.carrier()
+        # A frame that has only now ended may need its ACK.
+        return self._decoder.carrier() or bool(self._decoder.frames)
 
     def _next_look_us(self) -> int:
         passed_us: int = ticks_diff(ticks_us(), self._looked_at)

@@ -24,12 +24,18 @@ def age_error_s(age_s: int) -> int:
     return 3 + age_s // 256
 
 
+def _missing(mask: int) -> int:
+    """A mask of -n stands for one in which all but the newest n are missing."""
+    return _FULL_WINDOW >> -mask << -mask if mask < 0 else mask
+
+
 class Dedupe:
     def __init__(self, max_origins: int) -> None:
         self._max_origins = max_origins
         # [boot, highest sequence, mask of those not seen], the same for the boot before, the second
         # at which a boot was last forgotten, and that by which the newest reading had been made.
-        # The mask is of the missing ones so that it is usually 0, which takes no heap.
+        # The mask is of the missing ones so that it is usually 0, which takes no heap. Until an
+        # origin's readings fill the window, `_missing` keeps it as small.
         self._origins: dict[int, list[int]] = {}
 
     def admit(self, origin: int, boot: int, sequence: int, now_s: int = 0, age_s: int = 0) -> str:
@@ -48,17 +54,21 @@ class Dedupe:
             return TOO_OLD
         if boot != seen[at] or (is_youngest and not is_ahead):
             forgot_s = seen[6] if seen[3] < 0 else now_s
-            seen[:7] = [boot, sequence, _FULL_WINDOW - 1] + seen[:3] + [forgot_s]
+            seen[:7] = [boot, sequence, -1] + seen[:3] + [forgot_s]
             return NEW
         if is_ahead:
-            shift = min(ahead, WINDOW)
+            shift, mask = min(ahead, WINDOW), seen[at + 2]
             seen[at + 1] = sequence
-            seen[at + 2] = (seen[at + 2] << shift | (1 << shift) - 2) & _FULL_WINDOW
+            if shift == 1 and -WINDOW < mask < 0:
+                seen[at + 2] = mask - 1
+            else:
+                seen[at + 2] = (_missing(mask) << shift | (1 << shift) - 2) & _FULL_WINDOW
             return NEW
         behind = -ahead & SEQUENCE_MASK
         if behind >= WINDOW:
             return TOO_OLD
-        if not seen[at + 2] >> behind & 1:
+        mask = _missing(seen[at + 2])
+        if not mask >> behind & 1:
             return DUPLICATE
-        seen[at + 2] ^= 1 << behind
+        seen[at + 2] = mask ^ 1 << behind
         return NEW

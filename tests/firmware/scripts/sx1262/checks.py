@@ -109,6 +109,14 @@ def check_a_frame_is_kept_while_the_cpu_is_away():
     assert radio.receive() == DATA and radio.receive() is None
 
 
+def check_a_frame_that_has_just_ended_is_answered_before_anything_else_is_sent():
+    radio = open_radio({})
+    time.run(6000)
+    chip.hear(DATA)
+    time.run(110_000)
+    assert radio.busy() and radio.receive() == DATA and not radio.busy()
+
+
 def check_turning_round_waits_for_neither_the_oscillator_nor_the_main_loop():
     radio = open_radio({})
     time.run(6000)
