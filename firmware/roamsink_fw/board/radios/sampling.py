@@ -33,7 +33,9 @@ class SamplingRadio(Driver):
         self._period_us = 0
         self._on = True
         self._sending = False
-        self._sample_at = self._on_until = self._counted_until = self._sensed_at = ticks_us()
+        self._sample_at = self._on_until = self._counted_until = ticks_us()
+        # How much sooner than `prepare_us` the next preamble will start.
+        self._early_us = 0
         # In two parts, so that both stay small integers.
         self._listened_s = self._listened_us = 0
 
@@ -118,16 +120,15 @@ class SamplingRadio(Driver):
         return self._driver.airtime_us(frame_bytes)
 
     def busy(self) -> bool:
-        self._sensed_at = ticks_us()
+        self._early_us = self._prepare_us if self._on else 0
         if not self._on:
             self._turn_on()
         return self._driver.busy()
 
     def send_long(self, frame: bytes, preamble_us: int) -> None:
         if preamble_us:
-            # A radio that was already on is ready early, and its preamble must not end early.
-            taken_us = ticks_diff(ticks_us(), self._sensed_at)
-            preamble_us += max(0, self._prepare_us - taken_us) if taken_us >= 0 else 0
+            # A radio that was already on is ready early, but its preamble must not end early.
+            preamble_us += self._early_us
         self._count_listening()
         self._on = self._sending = True
         self._driver.send_long(frame, preamble_us)
