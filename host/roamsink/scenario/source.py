@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -36,6 +36,7 @@ class Source:
         self.name = str(scenario)
         self._path = _locate(scenario)
         self._text = read_text(self._path, limits.MAX_SCENARIO_BYTES)
+        self._folder = Path.cwd()
         self._files = {self.name: self._path}
         self._overrides: dict[str, str] = {}
         try:
@@ -48,6 +49,9 @@ class Source:
         self.settings = self._validate(values)
         if empty:
             log.warning("%s sets nothing, so it stands for the paper's field.", self.name)
+
+    def override(self, key: str) -> str | None:
+        return self._overrides.get(key)
 
     def error(self, key: str, cause: str, item: int = 0) -> InputError:
         """An error that points at the line, or the override, that set `key` or that item of it."""
@@ -70,11 +74,19 @@ class Source:
     def digests(self) -> dict[str, str]:
         """The SHA-256 of the scenario and of each file that it has named."""
         files = {name: path for name, path in self._files.items() if path.is_file()}
-        digests = Digests(
-            (name, hashlib.sha256(path.read_bytes()).hexdigest()) for name, path in files.items()
-        )
+        digests = Digests((name, _digest(path)) for name, path in files.items())
         digests.paths = tuple(path.absolute() for path in files.values())
         return digests
+
+    def name_to_read_again(self, digests: Mapping[str, str]) -> str:
+        """A name that finds this scenario from the present folder, if its files are unchanged."""
+        for name, digest in digests.items():
+            path = self._folder / self._files[name]
+            if not path.is_file() or _digest(path) != digest:
+                cause = "it has changed since the scenario was loaded. Load that again."
+                raise InputError.at(name, None, cause)
+        is_found = self._path.is_absolute() or self._folder == Path.cwd()
+        return self.name if is_found else str(self._folder / self._path)
 
     def _line_of(self, key: str, item: int) -> int | None:
         section = ""
@@ -93,9 +105,9 @@ class Source:
         if not equals:
             raise InputError(f"--set {override}: write KEY=VALUE, such as sink.t_min_s=250000.")
         self._overrides[key] = override
-        if key not in schema.KEYS:
-            raise self.error(key, _unknown(key))
         section, _, name = key.rpartition(".")
+        if key not in schema.KEYS and section != "policy":
+            raise self.error(key, _unknown(key))
         table = values.setdefault(section, {}) if section else values
         if not isinstance(table, dict):
             return
@@ -128,7 +140,7 @@ class Source:
                 raise self.error(key, f"event {item + 1}: {rule}", item) from None
             if fault["type"] == "extra_forbidden":
                 raise self.error(key, _unknown(key)) from None
-            if fault["type"] == "model_type":
+            if fault["type"] == "model_type" or key == "policy":
                 raise self.error(key, f"{key} should be a section: [{key}].") from None
             rule = re.sub(r"^(Input|Value error,) ", "", fault["msg"])
             raise self.error(key, f"{key} {rule}, not {fault['input']!r:.60}.") from None
@@ -138,6 +150,10 @@ class Source:
             if len(given) > 1:
                 raise self.error(given[1], f"give only one of {' and '.join(given)}.")
         return settings
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
 def _exists(path: Path) -> bool:
@@ -160,6 +176,8 @@ def _locate(scenario: str | Path) -> Path:
 def _unknown(key: str) -> str:
     """Suggest the nearest key, going by its last part first: it may be in the wrong section."""
     section, _, name = key.lower().rpartition(".")
+    if get_close_matches(section.partition(".")[0] or name, schema.TABLES, n=1) == ["policy"]:
+        return f"unknown key {key}. A policy's parameter is written policy.NAME, under [policy]."
     if not section and (near := get_close_matches(name, schema.SECTIONS, n=1)):
         return f"unknown key {key}. Did you mean [{near[0]}]?"
     by_name = {known.rpartition(".")[2]: known for known in schema.KEYS}
