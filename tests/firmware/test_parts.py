@@ -67,6 +67,17 @@ def test_the_sink_admits_each_reading_once_whatever_the_order(first, seed):
     assert sorted(admitted) == sorted(readings)
 
 
+def test_readings_that_come_in_order_cost_the_sink_no_big_integer_and_leave_earlier_ones_new():
+    for count in (1, 30, dedupe.WINDOW - 1, dedupe.WINDOW, 300):
+        table = dedupe.Dedupe(1)
+        for sequence in range(1000, 1000 + count):
+            assert table.admit(5, 1, sequence) == dedupe.NEW
+            assert all(abs(value) < 1 << 30 for value in table._origins[5])
+        earlier = dedupe.NEW if count < dedupe.WINDOW else dedupe.TOO_OLD
+        assert table.admit(5, 1, 999) == earlier
+        assert table.admit(5, 1, 999 + count) == dedupe.DUPLICATE
+
+
 def test_the_sink_names_what_it_cannot_tell_from_a_duplicate():
     table = dedupe.Dedupe(1)
     table.admit(5, 1, 1000)

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from roamsink_fw.core import policies
-from roamsink_fw.core.routing import prices
+from roamsink_fw.core.routing import prices, site_costs
 from roamsink_fw.core.routing.price_map import PriceMap
 from roamsink_fw.core.routing.site_costs import SiteCosts
 from roamsink_fw.core.sink_config import SinkConfig
@@ -168,6 +168,25 @@ def test_a_site_that_seems_cheap_only_because_little_is_known_is_not_eligible():
         costing.step()
     assert [costing.found[site][0] for site in range(3)] == [2, 1, 0]
     assert costing.costs().keys() == {0}
+
+
+def test_no_step_of_a_decision_looks_at_more_than_a_few_motes(monkeypatch):
+    net = network(line(200), [(0, 0), (2010, 0)])
+    price_map = PriceMap(SinkConfig(provision.for_sink(net, Mission("price", 0, routing="priced"))))
+    for mote in range(1, 201):
+        price_map.learn(mote, struct.pack("<HH", 2048, max(1, mote - 1)), True)
+    price_map.learn(1, struct.pack("<HH", 2049, 0), False)
+    price_map.codes[0] = 2048
+    looks = []
+    for module, name in ((site_costs, "heappop"), (prices, "decode")):
+        real = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda it, real=real: looks.append(it) or real(it))
+    costing = SiteCosts(price_map, [0])
+    while costing.sites:
+        looks.clear()
+        costing.step()
+        assert 0 < len(looks) <= 10
+    assert costing.costs() == {0: prices.decode(2048) * sum(range(1, 201))}
 
 
 def test_with_nothing_known_or_nothing_to_gain_the_sink_stays():

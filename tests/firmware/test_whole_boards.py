@@ -120,6 +120,21 @@ def test_an_ack_is_heard_although_a_collection_begins_as_the_frame_ends(tmp_path
     assert share < 0.5 if fault else share > 0.9
 
 
+def test_a_sink_that_writes_each_reading_to_flash_still_hears_the_next_frame(tmp_path):
+    boards = settled(line(tmp_path, "sx1262", 0, 20))
+    chip, heard = boards.sink.radio.chip, []
+
+    def on_ack_end():
+        # About the soonest that another mote would send.
+        boards.time.at(boards.time.now_us + 5000, lambda: heard.append(chip.searching_us))
+
+    chip.on_frame_end = on_ack_end
+    boards.run(200)
+    assert len(heard) >= 20 and None not in heard
+    stored = b"".join(page.read_bytes() for page in boards.sink.folder.glob("*.backlog/*"))
+    assert stored.count(b" got ") == boards.sink.to_host.count(b" got ") >= 20
+
+
 def idle_us(boards, duration_s):
     """The leaf's time in each state, over a stretch before anyone has anything to send."""
     boards.run(4)

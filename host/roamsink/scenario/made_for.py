@@ -9,6 +9,7 @@ from roamsink_sim import provision
 from roamsink_sim.world import conditions
 from roamsink_sim.world.conditions import Conditions
 from roamsink_sim.world.network import Network
+from roamsink_sim.world.profiles import PROFILES
 
 from . import Scenario
 
@@ -19,17 +20,21 @@ _DIGESTS = {
     "field": "other motes or sites",
     "traffic": "other traffic (rate_bps, payload_bytes or authenticate)",
     "links": "other links (positions, range_m or loss)",
-    "powers": "other powers in the radio profile",
+    "powers": "other powers in the radio profile, or other radio.options",
     "batteries": "other batteries",
 }
 
 
 def for_costs(network: Network) -> Conditions:
-    ledger = network.energy_model
+    ledger, profile = network.energy_model, network.profile
+    powers = [ledger.tx_w, ledger.rx_w, ledger.idle_w]
+    built_in = PROFILES.get(conditions.radio_name(profile), profile)
+    if profile.airtime_us(100) != built_in.airtime_us(100):
+        powers.append(profile.airtime_us(100))
     return {
         "field": provision.fingerprint(network.field),
         **conditions.of_boards(network),
-        "powers": conditions.digest(ledger.tx_w, ledger.rx_w, ledger.idle_w),
+        "powers": conditions.digest(*powers),
     }
 
 
