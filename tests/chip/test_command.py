@@ -14,7 +14,7 @@ from ..host.test_testbed import running, wait_for
 
 RP2040, RP2350 = 0xE48BFF56, 0xE48BFF59
 FIELD = """
-motes = { grid = "2x1", side_m = 20, range_m = 25, payload_bytes = 8, rate_bps = 4 }
+motes = { grid = "2x1", side_m = 20, range_m = 25, payload_bytes = 8, rate_bps = 8 }
 sink = { grid = "2x1", t_min_s = 60, speed_mps = 5 }
 radio = { profile = "%s-pico", options = { %s } }
 origin = { latitude_deg = 40.0, longitude_deg = -100.0 }
@@ -84,7 +84,7 @@ def mip_index(folder, lora):
     for name, files in (("lora-sx126x", hashes), ("lora-sync", [])):
         (folder / "package" / "6" / name).mkdir(parents=True)
         (folder / "package" / "6" / name / "latest.json").write_text(json.dumps({"hashes": files}))
-    return folder.as_uri()
+    return folder
 
 
 @pytest.mark.parametrize("radio", ["tr1000", "sx1262"])
@@ -110,7 +110,7 @@ def test_flash_collect_and_drive_take_the_picos_for_boards(
             with running(tmp_path, "drive", *drive):
                 for mote in (1, 2):
                     wait_for(lambda mote=mote: b" got %d " % mote in sink_log(), "readings")
-                wait_for(lambda: sink_log().count(b" leave ") >= 2, "a move")
+                wait_for(lambda: sink_log().count(b" arrive ") >= 2, "the rover")
             port = tmp_path / bed["ports"][0]
             port.unlink()
             port.touch()

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from roamsink.errors import RoamsinkError
 from roamsink.fleet.testbed import chips
 from roamsink.fleet.testbed.chips.picos import Picos
 from roamsink.fleet.testbed.chips.repl import Repl
@@ -95,3 +96,9 @@ def test_a_pins_interrupt_ends_light_sleep(picos):
 def test_free_pins_read_their_pulls_and_what_they_drive(picos):
     code = "from machine import Pin; print(Pin(4, Pin.IN, Pin.PULL_UP)(), Pin(5, Pin.IN)(), "
     assert Repl(picos, 0).run(code + "Pin(25, Pin.OUT, value=1)())") == "1 0 1"
+
+
+def test_an_emulator_that_dies_is_reported(picos):
+    picos._process.kill()
+    with pytest.raises(RoamsinkError, match="The chip emulator has stopped"):
+        picos.run(1)
