@@ -1,6 +1,7 @@
 """The two radios, wired to a board's pins. Each lists what it sent, as (start, airtime, frame)."""
 
 from bisect import bisect_right
+from itertools import pairwise
 from math import ceil, inf
 from types import SimpleNamespace
 
@@ -62,6 +63,7 @@ class Tr1000(Pico):
     def __init__(self, board):
         self._board = board
         self._speakers = []
+        self._steady_until_s = 0.0
         self.transmissions = []
         self.wire_up()
         self.modules = self.micropython()
@@ -95,20 +97,20 @@ class Tr1000(Pico):
             return True
         return False
 
-    def _level(self, name, time_s):
-        waveform = self.waveforms.get(TR1000[name], ())
-        at = bisect_right(waveform, (time_s, inf))
-        return waveform[at - 1][1] if at else 0
-
     def present_input(self, time_s):
+        if time_s < self._steady_until_s:
+            return
         # It takes 200 us to begin receiving.
-        since_s = time_s - 200e-6
-        heard = (
-            any(each._level("TXMOD", time_s) for each in self._speakers)
-            and self._level("CNTRL0", since_s)
-            and self._level("CNTRL1", since_s)
-        )
-        self._rxdata.set_input_value(bool(heard))
+        inputs = [(self, "CNTRL0", 200e-6), (self, "CNTRL1", 200e-6)]
+        inputs += [(each, "TXMOD", 0) for each in self._speakers]
+        levels, self._steady_until_s = [], self.now_s
+        for radio, name, delay_s in inputs:
+            waveform = radio.waveforms.get(TR1000[name], ())
+            at = bisect_right(waveform, (time_s - delay_s, inf))
+            levels.append(at and waveform[at - 1][1])
+            if at < len(waveform):
+                self._steady_until_s = min(self._steady_until_s, waveform[at][0] + delay_s)
+        self._rxdata.set_input_value(all(levels[:2]) and any(levels[2:]))
 
     def new_dma(self):
         return _WatchedDma(self)
@@ -118,7 +120,7 @@ class Tr1000(Pico):
 
     def _high_us(self, name):
         waveform = [*self.waveform(name), (self.now_s, 0)]
-        return 1e6 * sum(b[0] - a[0] for a, b in zip(waveform, waveform[1:], strict=False) if a[1])
+        return 1e6 * sum(b[0] - a[0] for a, b in pairwise(waveform) if a[1])
 
     def receiving_and_sending_us(self):
         self.machines[0].run(self.now_s)
