@@ -271,8 +271,8 @@ def test_a_radio_that_wakes_within_a_long_preamble_gets_the_frame():
     receiver.radio.sleep()
     assert receiver.poll(1.0, 0.1) == []
     assert [receiver.waveform(pin)[-1][1] for pin in ("CNTRL0", "CNTRL1")] == [0, 0]
-    receiver.radio.listen()
+    receiver.radio.sample()
     assert [receiver.waveform(pin)[-1][1] for pin in ("CNTRL0", "CNTRL1")] == [1, 1]
     receiver.run(0.01)
-    assert receiver.radio.carrier()
+    assert receiver.radio.busy() and receiver.radio.carrier()
     assert receiver.poll(0.7, 0.01) == [ACK]
