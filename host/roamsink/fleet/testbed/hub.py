@@ -45,7 +45,7 @@ class Line(RadioListener):
         self._wake(wire.SENT)
 
     def on_readable(self) -> None:
-        """A board that is asleep, or has only now started, has something to say."""
+        """Read from a board that has sent something while asleep, or has only now started."""
         self._guarded(lambda: self._on_request(*wire.read_message(self.stream.recv)))
 
     def _on_request(self, kind: int, value: int, _: bytes) -> None:
