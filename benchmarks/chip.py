@@ -36,7 +36,7 @@ def measure(options: argparse.Namespace, folder: Path) -> dict[str, Any]:
     if skipped:
         print(f"Leaving out {', '.join(skipped)}. {NO_LORA}", file=sys.stderr)
 
-    bench = Bench(image, lora, folder, options.seed)
+    bench = Bench(image, lora, folder, options.seed, options.cache_misses)
     runs, sinks, lines = [], [], {line.name: line for line in LINES}
     for name in (name for name in names if name not in skipped):
         if name in lines:
@@ -46,7 +46,7 @@ def measure(options: argparse.Namespace, folder: Path) -> dict[str, Any]:
         text = describe_line(runs[-1]) if name in lines else describe_sink(sinks[-1])
         print(text, file=sys.stderr if options.json else sys.stdout, flush=True)
     facts = {"micropython": bench.micropython, "skipped": skipped, "caveat": CAVEAT}
-    return {"runs": runs, "sinks": sinks, **facts}
+    return {"runs": runs, "sinks": sinks, "cache_misses": options.cache_misses, **facts}
 
 
 def shown(value: float | None, form: str) -> str:
@@ -89,6 +89,9 @@ def main() -> None:
     )
     parser.add_argument("--readings", type=int, default=60, help="from each mote of a line")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument(
+        "--cache-misses", action="store_true", help="let the CPU wait for the flash"
+    )
     parser.add_argument("--air", action="store_true", help="put every frame in the JSON")
     options = parser.parse_args()
     if options.readings < 1:

@@ -35,7 +35,10 @@ def find_lora(folders: Sequence[Path]) -> dict[str, bytes]:
 class Bench:
     """Installs the package once, and copies that flash for every board."""
 
-    def __init__(self, image: Image, lora: dict[str, bytes], folder: Path, seed: int) -> None:
+    def __init__(
+        self, image: Image, lora: dict[str, bytes], folder: Path, seed: int, cache_misses: bool
+    ) -> None:
+        self._cache_misses = cache_misses
         self.image, self.folder, self.seed = image, folder, seed
         self._master = folder / "master.flash"
         with Picos(image, "tr1000", [self._master]) as picos:
@@ -54,7 +57,7 @@ class Bench:
         for flash in flashes:
             shutil.copy(self._master, flash)
         radio = str(deployment.scenario.network.profile.driver)
-        with Picos(self.image, radio, flashes, self.seed) as picos:
+        with Picos(self.image, radio, flashes, self.seed, self._cache_misses) as picos:
             for pico, name in enumerate(ids):
                 files = deployment.own_files(name, Fleet(), KEY) | (extra or {})
                 if name == SINK:

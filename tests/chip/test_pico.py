@@ -102,3 +102,19 @@ def test_an_emulator_that_dies_is_reported(picos):
     picos._process.kill()
     with pytest.raises(RoamsinkError, match="The chip emulator has stopped"):
         picos.run(1)
+
+
+def test_cache_misses_slow_only_what_does_not_fit_the_cache(image, tmp_path):
+    def read_us(repl, size):
+        timed = "t = time.ticks_us(); binascii.crc32(flash); t = time.ticks_us() - t"
+        code = f"import binascii, time, uctypes; flash = uctypes.bytearray_at(0x1010_0000, {size})"
+        return int(repl.run(f"{code}\nfor _ in 1, 2: {timed}\nprint(t)"))
+
+    times_us = []
+    for misses in (False, True):
+        with Picos(image, "tr1000", [tmp_path / "a.flash"], cache_misses=misses) as picos:
+            repl = Repl(picos, 0)
+            times_us.append([read_us(repl, size) for size in (4096, 80_000)])
+    (small_us, large_us), (missed_small_us, missed_large_us) = times_us
+    assert missed_small_us == pytest.approx(small_us, rel=0.1)
+    assert missed_large_us - large_us == pytest.approx(80_000 / 8 * 60 / 125, rel=0.1)

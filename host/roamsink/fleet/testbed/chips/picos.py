@@ -65,10 +65,18 @@ class Cable:
 class Picos:
     """A context manager: a Pico for each flash file, known by its place in that list.
 
-    They start without power, and hear nobody until `link` is called.
+    They start without power, and hear nobody until `link` is called. With `cache_misses` their CPUs
+    wait for the flash, for an estimated time.
     """
 
-    def __init__(self, image: Image, radio: str, flashes: Sequence[Path], seed: int = 1) -> None:
+    def __init__(
+        self,
+        image: Image,
+        radio: str,
+        flashes: Sequence[Path],
+        seed: int = 1,
+        cache_misses: bool = False,
+    ) -> None:
         tools = find_tools(image.path)
         for flash in flashes:
             image.install(flash)
@@ -91,6 +99,7 @@ class Picos:
                 "flash": str(flash.absolute()),
                 "uid": f"e66038b7{zlib.crc32(bytes(flash.absolute())):08x}",
                 "radio": radio,
+                "cache_misses": cache_misses,
                 "pins": RADIOS[radio],
                 "seed": zlib.crc32(f"{seed} {number}".encode()),
             }

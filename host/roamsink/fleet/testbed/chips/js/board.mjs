@@ -1,5 +1,6 @@
 // A Pico with its radio, through resets and power cuts. Times here are true nanoseconds.
 
+import { Cache } from "./cache.mjs";
 import { Chip } from "./chip.mjs";
 import { Flash } from "./flash.mjs";
 import { seeded } from "./random.mjs";
@@ -14,8 +15,9 @@ const VBUS_GPIO = 24;
 const CRYSTAL_PPM = 30;
 
 export class Board {
-  constructor(air, index, bootrom, { flash, uid, radio, pins, seed }) {
+  constructor(air, index, bootrom, { flash, uid, radio, pins, seed, cache_misses: cacheMisses }) {
     Object.assign(this, { air, index, flashPath: flash, uid: Buffer.from(uid, "hex") });
+    this.cacheMisses = cacheMisses;
     this.random = seeded(seed);
     this.rate = 1 + CRYSTAL_PPM * 1e-6 * (2 * this.random() - 1);
     this.memory = new ArrayBuffer(MEMORY_BYTES);
@@ -72,6 +74,7 @@ export class Board {
     this.resetNs = this.nowNs;
     this.flash.command = null;
     this.chip = new Chip(this.memory, this.flash, this.random, this.chip);
+    if (this.cacheMisses) this.chip.thumb.cache = new Cache();
     this.chip.drive(VBUS_GPIO, this.hasUsb);
     this.usb = this.hasUsb ? new Usb(this.chip, this.cable) : null;
     this.radio.connect(this.chip);

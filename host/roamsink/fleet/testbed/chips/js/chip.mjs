@@ -13,6 +13,7 @@ const IO_QSPI = 0x40018;
 const WATCHDOG = 0x40058;
 const ROSC = 0x40060;
 
+const XIP_FLUSH = 0x04;
 const SSI_ENABLE = 0x08;
 const SSI_RX_LEVEL = 0x24;
 const SSI_STATUS = 0x28;
@@ -126,7 +127,8 @@ export class Chip {
       // The CPU would spend this time asking whether the flash has finished.
       else this.stalledUntilNs = this.clock.nanos + busyNs;
     };
-    rp2040.peripherals[XIP_CTRL] = new Registers(rp2040);
+    const flush = () => this.thumb.cache?.flush();
+    rp2040.peripherals[XIP_CTRL] = new Registers(rp2040, {}, { [XIP_FLUSH]: flush });
     rp2040.peripherals[IO_QSPI] = new Registers(rp2040, {}, { [QSPI_SS_CTRL]: onSelect });
     rp2040.peripherals[SSI] = new Registers(
       rp2040,

@@ -18,11 +18,15 @@ const SIO = 0xd0000000 | 0;
 const SIO_DIVIDER = 0x60;
 // MicroPython takes a lock with these at every allocation.
 const [CPSID, MRS, MSR, BARRIER, PRIMASK] = [0xb672, 0xf3ef, 0xf380, 0xf3bf, 16];
+// The cases below that may read flash. Each leaves its address in `a`.
+const LOADS = [9, 10, 11, 13, 15, 17, 25].reduce((mask, kind) => mask | (1 << kind), 0);
 
 export class Thumb {
   constructor(rp2040, memory) {
     this.core = rp2040.core;
     this.sio = rp2040.sio;
+    // Without a `Cache`, flash is as fast as RAM.
+    this.cache = null;
     this.registers = new Int32Array(rp2040.core.registers.buffer);
     this.bytes = new Uint8Array(memory);
     this.halves = new Uint16Array(memory);
@@ -31,7 +35,7 @@ export class Thumb {
 
   // Returns the cycles used: fewer than `budget` if the next instruction is not for this class.
   run(budget) {
-    const { core, registers: r, bytes, halves, words } = this;
+    const { cache, core, registers: r, bytes, halves, words } = this;
     let pc = r[15] & ~1;
     // N is the sign of `n`, and Z is whether `z` is 0.
     let n = core.N ? -1 : 0;
@@ -41,6 +45,7 @@ export class Thumb {
     let used = 0;
 
     running: while (used < budget) {
+      if (cache !== null) used += cache.wait(pc);
       const fetched = (((pc >> 7) & 0x600000) | (pc & 0x1fffff)) >> 1;
       const op = halves[fetched];
       const low = op & 7;
@@ -201,6 +206,7 @@ export class Thumb {
           break;
         case 9: // LDR literal
           r[(op >> 8) & 7] = words[(fetched >> 1) + 1 + (op & 255)];
+          a = (pc & ~3) + 4 + ((op & 255) << 2);
           used++;
           break;
         case 10: // STR, STRH, STRB, LDRSB with a register offset
@@ -399,6 +405,7 @@ export class Thumb {
         default:
           break running;
       }
+      if (cache !== null && (LOADS >> (op >> 11)) & 1) used += cache.wait(a);
       pc = (pc + 2) | 0;
       used++;
     }
