@@ -165,6 +165,7 @@ def run_sink(bench: Bench, radio: str) -> dict[str, Any]:
         "radio": radio,
         "motes": len(network.field.motes),
         "frames": len(turnarounds_s),
+        "met_a_beacon": len(neighbour.tries) - len(turnarounds_s),
         "logged": log.count(f" {trace.GOT} ".encode()),
         "unanswered": len(turnarounds_s) - len(answered_s),
         "late": sum(each > allowed_s for each in answered_s),
