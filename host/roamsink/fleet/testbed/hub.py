@@ -18,6 +18,8 @@ from roamsink_sim.emulator.hardware import Installation
 from roamsink_sim.emulator.radio import Radio, RadioListener
 from roamsink_sim.world.network import Network
 
+from ..vehicle.mock_rover import MockRover
+from .carried_sink import AWAY_SPEED as AWAY_SPEED
 from .carried_sink import CarriedSink
 
 log = logging.getLogger(__name__)
@@ -111,8 +113,8 @@ class Line(RadioListener):
 
 
 class Hub:
-    def __init__(self, network: Network, sink: CarriedSink, speed: float, seed: int) -> None:
-        self._sink = sink
+    def __init__(self, network: Network, rover: MockRover, speed: float, seed: int) -> None:
+        self._sink = CarriedSink(network.field, rover)
         self._speed = speed
         self.events = Events()
         # Boards here run on USB power, and count down a virtual battery of their own.

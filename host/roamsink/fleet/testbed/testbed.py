@@ -114,7 +114,6 @@ class VirtualTestbed:
             time_scale=min(speed, AWAY_SPEED),
         )
         self._network, self._speed, self._seed = network, speed, seed
-        self._sink = CarriedSink(network.field, self.rover)
         self._now_s: Callable[[], float] = float
         self._failure: RoamsinkError | None = None
         self._stop = threading.Event()
@@ -189,7 +188,7 @@ class VirtualTestbed:
         return [self.folder / folder / f"{stem}-{n:0{digits}}" for n in range(1, count + 1)]
 
     def _start_processes(self, stack: ExitStack, links: list[Path]) -> Hub:
-        hub = Hub(self._network, self._sink, self._speed, self._seed)
+        hub = Hub(self._network, self.rover, self._speed, self._seed)
         self._now_s = lambda: hub.events.now_us / 1e6
         for link in links:
             files = self.folder / "boards" / link.name
@@ -204,4 +203,5 @@ class VirtualTestbed:
         radio = str(self._network.profile.driver)
         picos = stack.enter_context(Picos(image, radio, flashes, self._seed))
         self._now_s = lambda: picos.now_s
-        return ChipHub(picos, links, self._network, self._sink, self._speed)
+        sink = CarriedSink(self._network.field, self.rover)
+        return ChipHub(picos, links, self._network, sink, self._speed)
