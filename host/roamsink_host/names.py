@@ -67,7 +67,6 @@ NAMES: dict[str, dict[str, str]] = {
         "Sink": "SinkSection",
     },
     "roamsink_host.sweep.tasks": {"Terms": "SweepSettings"},
-    "roamsink_host.testbed.hub": {"AWAY_SPEED": "roamsink.fleet.testbed.carried_sink:AWAY_SPEED"},
     "roamsink_host.traces.readings": {"Seen": "roamsink_host.retired:Seen"},
     "roamsink_host.vehicle.rover": {"Rover": "MavlinkRover"},
 }
