@@ -183,7 +183,7 @@ def test_the_ring_keeps_the_last_two_seconds(away_s, kept):
 def test_reception_goes_on_when_the_dma_count_runs_out():
     pico = Pico()
     pico.ring_module._RUN_BYTES = 1024
-    pico.machines[1].dma.count = 1024
+    pico.machines[1].dma.left = 1024
     air, duration_s = noisy_air(random.Random(3), [transmitted(FRAMES[4])] * 14, 0.1)
     pico.hear(air)
     assert duration_s > 2 * 8 * 1024 * BIT_S
@@ -204,6 +204,8 @@ def test_carrier_sense_follows_a_frame_even_if_its_start_was_missed(missed_bits)
             if missed_bits + 48 <= into_bits <= frame_bits:
                 assert pico.radio.busy(), into_bits
             elif not missed_bits <= into_bits <= frame_bits + 20:
+                # It is busy until the frame has been taken, since that may need an ACK.
+                pico.radio.receive()
                 assert not pico.radio.busy(), into_bits
 
 
@@ -269,8 +271,8 @@ def test_a_radio_that_wakes_within_a_long_preamble_gets_the_frame():
     receiver.radio.sleep()
     assert receiver.poll(1.0, 0.1) == []
     assert [receiver.waveform(pin)[-1][1] for pin in ("CNTRL0", "CNTRL1")] == [0, 0]
-    receiver.radio.listen()
+    receiver.radio.sample()
     assert [receiver.waveform(pin)[-1][1] for pin in ("CNTRL0", "CNTRL1")] == [1, 1]
     receiver.run(0.01)
-    assert receiver.radio.carrier()
+    assert receiver.radio.busy() and receiver.radio.carrier()
     assert receiver.poll(0.7, 0.01) == [ACK]

@@ -8,12 +8,12 @@ import sys
 import machine
 import utime
 
-from ..core.config import MoteConfig
+from ..core.config import Config, MoteConfig
 from ..core.rng import Rng
 from ..core.stack import Mote, Sink
-from ..core.timing import NEVER
 from ..core.trace import Trace
 from .backlog import Backlog
+from .clock import Clock
 from .console import Console
 from .loop import Loop
 from .pace import Pace
@@ -40,7 +40,7 @@ class _HostVehicle:
         """Nothing to do here: `roamsink drive` acts on the `go` records in the sink's log."""
 
 
-def _open_radio(values: "dict[str, Any]") -> "tuple[Driver, Pace]":
+def _open_radio(values: "dict[str, Any]", watchdog: Watchdog) -> "tuple[Driver, Pace]":
     if hasattr(machine, "MEDIUM"):
         from .radios.stream import StreamPace, StreamRadio
 
@@ -49,12 +49,13 @@ def _open_radio(values: "dict[str, Any]") -> "tuple[Driver, Pace]":
     name = "roamsink_fw.board.radios." + values["radio"]["driver"]
     __import__(name)
     driver: Driver = sys.modules[name].open_radio(dict(values["radio"], wake_us=values["wake_us"]))
+    clock = Clock(utime.ticks_us)
     if not values["wake_us"]:
-        return driver, Pace(driver)
+        return driver, Pace(driver, clock, watchdog.feed)
     from .radios.sampling import SamplingRadio
 
-    sampling = SamplingRadio(driver, values["sample_us"], values["turnaround_us"])
-    return sampling, Pace(sampling, not values.get("virtual_battery", True))
+    sampling = SamplingRadio(driver, clock, Config(values))
+    return sampling, Pace(sampling, clock, watchdog.feed, not values.get("virtual_battery", True))
 
 
 def _run_sink(values: "dict[str, Any]", driver: "Driver", pace: Pace, watchdog: Watchdog) -> None:
@@ -67,6 +68,8 @@ def _run_sink(values: "dict[str, Any]", driver: "Driver", pace: Pace, watchdog: 
     console = Console(sys.stdin.buffer, sys.stdout.buffer, backlog)
     loop = Loop(driver, pace, console, watchdog.feed)
     config = SinkConfig(values)
+    # The config has its own copy, and a large field's takes kilobytes.
+    del values["sites"], values["plan"]
     module, _, name = config.policy.rpartition(":")
     kind = getattr(__import__(module), name) if module else BY_NAME[name]
     policy = kind(config, _new_rng())
@@ -76,7 +79,7 @@ def _run_sink(values: "dict[str, Any]", driver: "Driver", pace: Pace, watchdog: 
     try:
         loop.run_sink(sink, backlog)
     finally:
-        backlog.store(NEVER)
+        backlog.store_all()
 
 
 def _run_mote(values: "dict[str, Any]", driver: "Driver", pace: Pace, watchdog: Watchdog) -> None:
@@ -119,7 +122,7 @@ def main() -> None:
         return
     watchdog, pace = Watchdog(), None
     try:
-        driver, pace = _open_radio(values)
+        driver, pace = _open_radio(values, watchdog)
         run = _run_sink if values["role"] == "sink" else _run_mote
         run(values, driver, pace, watchdog)
     except Exception as error:
