@@ -62,7 +62,7 @@ def test_each_missing_part_of_the_emulator_is_named_with_its_cure(tmp_path, monk
         (package / "package.json").write_text(json.dumps({"version": version}))
         with pytest.raises(RoamsinkError, match=r"Node\.js.*pip install rp2040py") as error:
             find_tools(tmp_path / "mine.uf2")
-        assert ("npm install rp2040js@1.4" in str(error.value)) == is_missing
+        assert ("npm install --no-save rp2040js@1.4" in str(error.value)) == is_missing
 
 
 def test_installing_an_image_keeps_the_rest_of_the_flash(tmp_path):

@@ -120,7 +120,7 @@ def test_a_tr1000_frame_takes_its_airtime_and_gets_through_the_noise(transceiver
     (sent,) = picos.run(0.3)
     assert sent.frame == b"hello"
     assert sent.end_s - sent.start_s == pytest.approx(tr1000_airtime_us(5) / 1e6, abs=1e-3)
-    asleep.run("radio.listen()")
+    asleep.run("radio.sample()")
     assert [each.run("print(radio.receive())") for each in (awake, asleep)] == ["b'hello'", "None"]
 
 

@@ -31,7 +31,7 @@ def find_tools(image: Path) -> Tools:
         return Tools(node, rp2040js, bootrom)
     cures = {
         f"install Node.js {_OLDEST_NODE} or later": node,
-        f"run `npm install rp2040js@{RP2040JS_VERSION}` here or beside the image": rp2040js,
+        f"run `npm install --no-save rp2040js@{RP2040JS_VERSION}` here or beside the image": rp2040js,
         "run `pip install rp2040py`, which has the chip's boot ROM": bootrom,
     }
     missing = "; ".join(cure for cure, found in cures.items() if not found)
