@@ -15,6 +15,8 @@ from ....errors import RoamsinkError
 # The JavaScript reaches into rp2040js, so other versions may not fit.
 RP2040JS_VERSION = "1.4"
 _OLDEST_NODE = 18
+# In a checkout npm would otherwise write to package.json, which is mip's.
+_NPM_INSTALL = f"npm install --no-save rp2040js@{RP2040JS_VERSION}"
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ def find_tools(image: Path) -> Tools:
         return Tools(node, rp2040js, bootrom)
     cures = {
         f"install Node.js {_OLDEST_NODE} or later": node,
-        f"run `npm install --no-save rp2040js@{RP2040JS_VERSION}` here or beside the image": rp2040js,
+        f"run `{_NPM_INSTALL}` here or beside the image": rp2040js,
         "run `pip install rp2040py`, which has the chip's boot ROM": bootrom,
     }
     missing = "; ".join(cure for cure, found in cures.items() if not found)

@@ -396,7 +396,8 @@ export class Thumb {
           } else if (op === MRS && (b & 255) === PRIMASK) {
             r[(b >> 8) & 15] = core.PM ? 1 : 0;
           } else if ((op & ~15) === MSR && (b & 255) === PRIMASK) {
-            if (core.pendingInterrupts & core.enabledInterrupts || core.pendingPendSV) break running;
+            const pending = core.pendingInterrupts & core.enabledInterrupts;
+            if (pending || core.pendingPendSV) break running;
             core.PM = (r[op & 15] & 1) !== 0;
           } else if (op !== BARRIER) break running;
           pc = (pc + 4) | 0;

@@ -24,7 +24,8 @@ const START = [0x2a, 0x38, 0x2c].map(bitsOf).join("");
 function decode(edgesNs) {
   const pulsesNs = edgesNs.slice(1).map((timeNs, at) => timeNs - edgesNs[at]);
   // A burst opens with single bits.
-  const pulses = pulsesNs.map((ns, at) => (at % 2 ? "0" : "1").repeat(Math.round(ns / pulsesNs[1])));
+  const bitNs = pulsesNs[1];
+  const pulses = pulsesNs.map((ns, at) => (at % 2 ? "0" : "1").repeat(Math.round(ns / bitNs)));
   const bits = pulses.join("") + "000000";
   const message = [];
   if (!bits.includes(START)) return null;
