@@ -118,3 +118,13 @@ def test_cache_misses_slow_only_what_does_not_fit_the_cache(image, tmp_path):
     (small_us, large_us), (missed_small_us, missed_large_us) = times_us
     assert missed_small_us == pytest.approx(small_us, rel=0.1)
     assert missed_large_us - large_us == pytest.approx(80_000 / 8 * 60 / 125, rel=0.1)
+
+
+def test_a_seed_gives_the_same_board_in_any_folder(image, tmp_path):
+    code = "import machine, os, time; print(machine.unique_id(), os.urandom(8), time.ticks_us())"
+    said = set()
+    for folder in (tmp_path / "here", tmp_path / "there"):
+        folder.mkdir()
+        with Picos(image, "tr1000", [folder / "a.flash"]) as picos:
+            said.add(Repl(picos, 0).run(code))
+    assert len(said) == 1

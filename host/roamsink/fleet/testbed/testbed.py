@@ -201,7 +201,8 @@ class VirtualTestbed:
         make_folder(self.folder / "boards")
         flashes = [self.folder / "boards" / f"{link.name}.flash" for link in links]
         radio = str(self._network.profile.driver)
-        picos = stack.enter_context(Picos(image, radio, flashes, self._seed))
+        batch = str(self.folder.absolute())
+        picos = stack.enter_context(Picos(image, radio, flashes, self._seed, batch=batch))
         self._now_s = lambda: picos.now_s
         sink = CarriedSink(self._network.field, self.rover)
         return ChipHub(picos, links, self._network, sink, self._speed)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import logging
+import os
 import subprocess
 import tempfile
 import zlib
@@ -66,7 +67,7 @@ class Picos:
     """A context manager: a Pico for each flash file, known by its place in that list.
 
     They start without power, and hear nobody until `link` is called. With `cache_misses` their CPUs
-    wait for the flash, for an estimated time.
+    wait for the flash, for an estimated time. A unique id follows from `batch` and the file's name.
     """
 
     def __init__(
@@ -76,6 +77,7 @@ class Picos:
         flashes: Sequence[Path],
         seed: int = 1,
         cache_misses: bool = False,
+        batch: str = "",
     ) -> None:
         tools = find_tools(image.path)
         for flash in flashes:
@@ -97,7 +99,7 @@ class Picos:
         boards = [
             {
                 "flash": str(flash.absolute()),
-                "uid": f"e66038b7{zlib.crc32(bytes(flash.absolute())):08x}",
+                "uid": f"e66038b7{zlib.crc32(os.fsencode(batch + flash.name)):08x}",
                 "radio": radio,
                 "cache_misses": cache_misses,
                 "pins": RADIOS[radio],
