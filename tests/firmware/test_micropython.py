@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import mpy_cross
 import numpy as np
 import pytest
 
@@ -31,7 +32,7 @@ def output(*command, path=FIRMWARE, timeout_s=120, cwd=None):
 
 
 def compile_to(target, source):
-    output(sys.executable, "-m", "mpy_cross", "-s", source.name, "-o", target, source)
+    assert mpy_cross.run("-s", source.name, "-o", str(target), str(source)).wait() == 0
 
 
 @pytest.fixture(scope="module")

@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from roamsink_sim.routings import DEFAULT
+
 from ..errors import InputError
 from ..formats.files.guard import check_outputs, job
 from ..formats.files.text import make_folder, write_json
@@ -171,7 +173,7 @@ def costs(
     loaded = load(scenario, overrides)
     if trace is None:
         table = analytic_costs(loaded, routing)
-    elif routing != "uniform":
+    elif routing != DEFAULT.name:
         raise InputError("A trace shows the routing that ran: leave out `routing`.")
     else:
         table = measure_costs(loaded, Path(trace)).costs
@@ -204,7 +206,7 @@ def plan(
             costs = read_costs(loaded, Path(costs), routing)
         elif costs is None:
             costs = analytic_costs(loaded, routing)
-        elif routing != "uniform":
+        elif routing != DEFAULT.name:
             raise InputError("These costs already have their routing: leave out `routing`.")
         if resume is not None:
             ending = read_ending(loaded, Path(resume))

@@ -7,6 +7,7 @@ reaches the protocol. With one, the mutants that pass the guard are counted. In 
 well-formed frames with live values in the wrong fields.
 """
 
+import gc
 import json
 import random
 import sys
@@ -20,6 +21,10 @@ from roamsink_fw.core.rng import Rng
 from roamsink_fw.core.sink_config import SinkConfig
 from roamsink_fw.core.stack import Mote, Sink
 from roamsink_fw.core.wire import frames
+
+if hasattr(gc, "threshold"):
+    # The heap is ample here, and collecting as often as a board does would take most of the time.
+    gc.threshold(-1)
 
 # A fresh boot now and then, or a forged epoch would soon make every later frame stale.
 FRAMES_PER_BOOT = 400

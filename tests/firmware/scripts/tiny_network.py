@@ -3,6 +3,7 @@
 This file runs unchanged under MicroPython and CPython.
 """
 
+import gc
 import heapq
 import json
 import sys
@@ -14,6 +15,10 @@ from roamsink_fw.core.rng import Rng
 from roamsink_fw.core.sink_config import SinkConfig
 from roamsink_fw.core.stack import Mote, Sink
 from roamsink_fw.core.trace import Trace
+
+if hasattr(gc, "threshold"):
+    # The heap is ample here, and collecting as often as a board does would take most of the time.
+    gc.threshold(-1)
 
 with open(sys.argv[1]) as file:
     SETUP = json.load(file)
