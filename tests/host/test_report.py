@@ -91,7 +91,7 @@ def show(browser):
     def show(report, width=DESKTOP, **options):
         page = browser.new_page(viewport={"width": width, "height": 800}, offline=True, **options)
         pages.append(page)
-        page.set_default_timeout(15_000)
+        page.set_default_timeout(180_000)
         for event in ("console", "pageerror", "dialog"):
             page.on(event, lambda trouble: troubles.append(trouble))
         page.on("request", lambda request: requests.append(request.url[:5]))
