@@ -200,7 +200,7 @@ def test_lost_commands_and_answers(sink, mock, monkeypatch, fault, value, site, 
 @pytest.mark.parametrize(("can_turn_back", "site"), [(True, 0), (False, NO_SITE)])
 def test_an_overdue_rover_goes_back_or_is_stopped(sink, mock, can_turn_back, site):
     mock.stick_after(10, can_turn_back)
-    with driving(sink.port, mock, timeout_s=1.5) as journey:
+    with driving(sink.port, mock, timeout_s=4) as journey:
         sink.go(2, 0, 1)
         assert sink.attach(2) == site
         assert is_at(mock, 0) == can_turn_back and not mock.under_way

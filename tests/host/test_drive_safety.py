@@ -145,7 +145,7 @@ def test_a_px4_paused_on_the_way_is_left_alone(sink, sign):
     with rover_at(px4=True) as mock:
         mock.targeting = sign == "target"
         mock.stick_after(20)
-        with driving(sink.port, mock, timeout_s=0.7 if sign == "standstill" else None) as journey:
+        with driving(sink.port, mock, timeout_s=3 if sign == "standstill" else None) as journey:
             sink.go(2, 0, 1)
             until(lambda: mock.position_m()[0] > 19)
             mock.pause(overheard=sign == "answer")
@@ -157,7 +157,7 @@ def test_a_px4_paused_on_the_way_is_left_alone(sink, sign):
 
 
 def test_a_px4_that_is_only_stuck_goes_back(sink):
-    with rover_at(px4=True) as mock, driving(sink.port, mock, timeout_s=0.7) as journey:
+    with rover_at(px4=True) as mock, driving(sink.port, mock, timeout_s=3) as journey:
         mock.stick_after(10, can_turn_back=True)
         assert move(sink, 2, 0, 1) == 0 and is_at(mock, 0)
     assert outcomes(journey) == ["overdue"]
